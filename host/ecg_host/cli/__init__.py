@@ -1,0 +1,60 @@
+"""The `ecg-host` command. Only the chosen command's module is imported, so `--help` stays quick."""
+
+import argparse
+import os
+import sys
+from importlib import import_module
+
+from ecg_host.errors import EcgError
+from ecg_node import VERSION
+
+# Each has a module here with `add_arguments(parser)` and `run(arguments)`.
+_COMMANDS = {
+    "demo": "run an emulated node and record it: no hardware needed",
+    "flash": "put the firmware and its settings on a board",
+    "scan": "list the nodes in Bluetooth range",
+    "listen": "record from one or more nodes",
+    "emulate": "run the firmware on a signal file, behind a serial port",
+    "encode": "compress a signal file as a node would",
+    "decode": "rebuild a recording as CSV, WFDB or EDF+",
+    "info": "describe a recording",
+    "view": "open a recording in the browser",
+    "report": "draw a printable PDF or PNG of a recording",
+    "bench": "measure the profiles and decoders against the papers",
+}
+
+
+def _parse(argv: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="ecg-host", description="Record and rebuild a compressed ECG. Not a medical device."
+    )
+    parser.add_argument("--version", action="version", version=f"ecg-host {VERSION}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
+        if argv[:1] == [name]:
+            module = import_module(f"{__name__}.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser.parse_args(argv)
+
+
+def main(argv: list[str] | None = None) -> int:
+    try:
+        arguments = _parse(sys.argv[1:] if argv is None else argv)
+        arguments.run(arguments)
+        sys.stdout.flush()
+    except EcgError as error:
+        print(f"ecg-host: {error}", file=sys.stderr)
+        return 1
+    except BrokenPipeError:  # as under `| head`; the interpreter must not try the pipe again at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"ecg-host: {place}{error.strerror or error}.", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("ecg-host: interrupted.", file=sys.stderr)
+        return 130
+    return 0

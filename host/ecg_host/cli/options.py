@@ -1,0 +1,50 @@
+"""Options and messages that several commands share."""
+
+import argparse
+import math
+import sys
+
+PROFILE_NAMES = ("monitor", "fine", "saver", "classic", "lossless")
+
+
+def positive_number(text: str) -> float:
+    value = non_negative_number(text)
+    if value == 0:
+        raise argparse.ArgumentTypeError("must be more than 0")
+    return value
+
+
+def non_negative_number(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
+    if not (math.isfinite(value) and value >= 0):
+        raise argparse.ArgumentTypeError("must be a finite number, and not negative")
+    return value
+
+
+def add_profile(parser: argparse.ArgumentParser, default: str | None = "monitor") -> None:
+    shown = default or "the node's own setting"
+    parser.add_argument("--profile", choices=PROFILE_NAMES, default=default, help=f"how to compress (default: {shown})")
+
+
+def add_decoder(parser: argparse.ArgumentParser) -> None:
+    from ecg_host.decoders import DECODER_NAMES, DEFAULT_DECODER
+
+    parser.add_argument(
+        "--decoder",
+        choices=DECODER_NAMES,
+        default=DEFAULT_DECODER,
+        metavar="NAME",
+        help=f"one of {', '.join(DECODER_NAMES)} (default: {DEFAULT_DECODER})",
+    )
+
+
+def add_force(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--force", action="store_true", help="replace the output if it exists")
+
+
+def tell(message: str) -> None:
+    """A notice for the user, kept off standard output."""
+    print(message, file=sys.stderr, flush=True)

@@ -1,0 +1,28 @@
+"""The registry of decoders. Each family's module is imported when one of its decoders is first built."""
+
+from importlib import import_module
+from typing import Any
+
+from ecg_host.arrays import Floats
+from ecg_host.decoders.base import Decoder
+from ecg_host.errors import EcgError
+
+DEFAULT_DECODER = "linear"
+
+_CLASSES = {
+    "linear": "linear.Linear",
+}
+DECODER_NAMES = tuple(_CLASSES)
+
+
+def check_decoder_name(name: str) -> None:
+    if name not in _CLASSES:
+        raise EcgError(f"There is no decoder named {name!r}. Choose one of: {', '.join(DECODER_NAMES)}.")
+
+
+def make_decoder(name: str, matrix: Floats, sample_rate_hz: float, **options: Any) -> Decoder:
+    """Build the decoder `name` for a matrix of shape `(m, n)`. `options` go to its constructor."""
+    check_decoder_name(name)
+    module, class_name = _CLASSES[name].rsplit(".", 1)
+    decoder: Decoder = getattr(import_module(f"{__name__}.{module}"), class_name)(matrix, sample_rate_hz, **options)
+    return decoder
