@@ -11,6 +11,7 @@ DEFAULT_DECODER = "linear"
 
 _CLASSES = {
     "linear": "linear.Linear",
+    "fce": "fce.Fce",
 }
 DECODER_NAMES = tuple(_CLASSES)
 

@@ -1,0 +1,47 @@
+"""Reconstruction error, each measure taken over the whole signal whatever its shape.
+
+PRD depends on the signal's offset, so pass values around 0 mV, with the ADC's baseline subtracted. Samples that are
+NaN in either signal are gaps and are left out.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecg_host.arrays import Floats
+
+
+def prd(original: ArrayLike, rebuilt: ArrayLike) -> float:
+    """The error's norm as a percentage of the signal's."""
+    signal, error = _signal_and_error(original, rebuilt)
+    return _percentage(error, signal)
+
+
+def prdn(original: ArrayLike, rebuilt: ArrayLike) -> float:
+    """PRD with the signal's mean removed, which no offset can flatter."""
+    signal, error = _signal_and_error(original, rebuilt)
+    return _percentage(error, signal - signal.mean() if signal.size else signal)
+
+
+def rms_error(original: ArrayLike, rebuilt: ArrayLike) -> float:
+    """The root mean square error, in the signals' own unit."""
+    _, error = _signal_and_error(original, rebuilt)
+    return math.sqrt(np.mean(error**2)) if error.size else math.nan
+
+
+def _signal_and_error(original: ArrayLike, rebuilt: ArrayLike) -> tuple[Floats, Floats]:
+    signal, estimate = np.asarray(original, dtype=np.float64), np.asarray(rebuilt, dtype=np.float64)
+    if signal.shape != estimate.shape:
+        raise ValueError(f"The signals differ in shape: {signal.shape} and {estimate.shape}.")
+    present = ~(np.isnan(signal) | np.isnan(estimate))
+    return signal[present], signal[present] - estimate[present]
+
+
+def _percentage(error: Floats, signal: Floats) -> float:
+    if not error.size:
+        return math.nan
+    error_norm, signal_norm = float(np.linalg.norm(error)), float(np.linalg.norm(signal))
+    if signal_norm == 0:
+        return 0.0 if error_norm == 0 else math.inf
+    return 100 * error_norm / signal_norm
