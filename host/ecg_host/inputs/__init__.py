@@ -1,0 +1,72 @@
+"""Signal files and arrays as a `Source` for the codec."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecg_host.errors import EcgError
+from ecg_host.inputs.counts import flags_of, to_source
+from ecg_host.inputs.lead import BLOCK_SAMPLES, Blocks, Lead, unit_named
+from ecg_host.inputs.wfdb_record import header_of, read_wfdb
+from ecg_host.signals import Source
+
+
+def open_source(
+    path: str | os.PathLike[str],
+    *,
+    channel: str | int | None = None,
+    rate_hz: float | None = None,
+    unit: str | None = None,
+) -> Source:
+    """One lead of a WFDB record, an EDF file or a text file. `rate_hz` and `unit` overrule what the file says."""
+    unit = None if unit is None else _checked_unit(unit)
+    lead = _read(Path(path), channel, rate_hz)
+    if rate_hz is not None and rate_hz != lead.rate_hz:
+        notice = f"The file says {lead.rate_hz:g} Hz; reading it at {rate_hz:g} Hz as asked."
+        lead = replace(lead, rate_hz=rate_hz, notices=(*lead.notices, notice))
+    if lead.start_time and not lead.start_time.tzinfo:  # a time of day with no zone is this computer's
+        lead = replace(lead, start_time=lead.start_time.astimezone())
+    return to_source(replace(lead, unit=unit or lead.unit))
+
+
+def source_from_array(values: ArrayLike, sample_rate_hz: float, unit: str = "mV") -> Source:
+    """One lead from memory. NaN is a gap, and values that lie on a grid are kept exactly."""
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError("they are complex")
+        signal = np.ma.filled(np.ma.asarray(values, dtype=np.float64), np.nan)
+    except (TypeError, ValueError) as error:
+        raise EcgError(f"The values are not an array of real numbers: {error}.") from error
+    if signal.ndim == 2 and 1 in signal.shape:
+        signal = signal.ravel()
+    if signal.ndim != 1:
+        raise EcgError(f"The values have the shape {signal.shape}. Pass one lead, as a one-dimensional array.")
+    if np.isinf(signal).any():
+        raise EcgError(f"Value {np.isinf(signal).argmax()} is infinite. Use NaN for a missing sample.")
+
+    def read_blocks() -> Blocks:
+        for start in range(0, len(signal), BLOCK_SAMPLES):
+            block = signal[start : start + BLOCK_SAMPLES]
+            yield block, flags_of(block)
+
+    return to_source(Lead(read_blocks, len(signal), float(sample_rate_hz), _checked_unit(unit)))
+
+
+def _checked_unit(text: str) -> str:
+    if unit := unit_named(text):
+        return unit
+    raise EcgError(f"There is no unit named {text!r}. Choose one of: V, mV, uV, counts.")
+
+
+def _read(path: Path, channel: str | int | None, rate_hz: float | None) -> Lead:
+    header = header_of(path)
+    if header and header.is_file():
+        return read_wfdb(header, channel)
+    if path.is_dir():
+        raise EcgError(f"{path} is a folder. Name a WFDB record, an EDF file or a text file in it.")
+    if not path.exists():
+        raise EcgError(f"There is no file or WFDB record named {path}. Check the name.")
+    raise EcgError(f"{path} is not a WFDB record.")

@@ -1,0 +1,88 @@
+"""Reading one lead of a WFDB record. Digital values pass through, less the baseline."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ecg_host.arrays import Floats
+from ecg_host.errors import EcgError
+from ecg_host.inputs.counts import flags_of
+from ecg_host.inputs.lead import BLOCK_SAMPLES, MAX_GAP_S, Blocks, Lead, find_channel, first_ecg, quoted, unit_named
+
+
+def header_of(path: Path) -> Path | None:
+    """The header that `path` stands for: itself, or the one beside a signal file or a record name."""
+    if path.suffix == ".hea":
+        return path
+    header = path.with_suffix(".hea") if path.suffix == ".dat" else Path(f"{path}.hea")
+    return header if header.is_file() and (path.suffix == ".dat" or not path.is_file()) else None
+
+
+def read_wfdb(header_path: Path, channel: str | int | None) -> Lead:
+    import wfdb
+
+    name = str(header_path.absolute().with_suffix(""))
+    with _explained(header_path):
+        header = wfdb.rdheader(name, rd_segments=True)
+        segmented = isinstance(header, wfdb.MultiRecord)
+        layout = next(segment for segment in header.segments if segment) if segmented else header
+        names = [text or "" for text in layout.sig_name or ()]
+        if not names:
+            raise EcgError(f"{header_path} lists no signal. Check that it is the header of an ECG record.")
+        index = (first_ecg(names) or 0) if channel is None else find_channel(names, channel)
+        per_frame = int(layout.samps_per_frame[index] or 1)
+        gain = Fraction(str(layout.adc_gain[index]))
+        if segmented and _empty_frames(header) > MAX_GAP_S * header.fs:
+            raise EcgError(f"{header_path} has more than 24 hours of empty segments. Encode its segments one by one.")
+
+    def read(start: int, stop: int | None) -> Floats:
+        with _explained(header_path):
+            record = wfdb.rdrecord(name, start, stop, channels=[index], smooth_frames=False)
+            values: Floats = record.e_p_signal[0]
+        # Segments may each have their own gain, so their common step has to be searched for.
+        return values if segmented else np.rint(values * abs(float(gain)))
+
+    # wfdb cannot seek in a record of unstated length, nor in format 8, which stores differences.
+    whole = read(0, None) if not header.sig_len or "8" in layout.fmt else None
+
+    def read_blocks() -> Blocks:
+        if whole is not None:
+            parts = (whole[start : start + BLOCK_SAMPLES] for start in range(0, len(whole), BLOCK_SAMPLES))
+        else:
+            starts = range(0, header.sig_len, BLOCK_SAMPLES)
+            parts = (read(start, min(start + BLOCK_SAMPLES, header.sig_len)) for start in starts)
+        return ((values, flags_of(values)) for values in parts)
+
+    chosen = f"Reading channel {index} {quoted(names[index])} of {len(names)}. --channel selects another."
+    return Lead(
+        read_blocks,
+        header.sig_len * per_frame if whole is None else len(whole),
+        float(header.fs * per_frame),
+        unit_named(layout.units[index] or "mV"),
+        per_count=None if segmented else (1 / abs(gain)).limit_denominator(10**9),
+        start_time=header.base_datetime if header.base_date else None,
+        notices=(chosen,) if channel is None and len(names) > 1 else (),
+    )
+
+
+def _empty_frames(header: Any) -> int:
+    return sum(int(frames) for name, frames in zip(header.seg_name, header.seg_len, strict=True) if name == "~")
+
+
+@contextmanager
+def _explained(header_path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (EcgError, PermissionError):
+        raise
+    except FileNotFoundError as error:
+        raise EcgError(f"{header_path} needs {error.filename}, which is missing. Put it beside the header.") from error
+    except Exception as error:  # wfdb reports a damaged record with whatever error its code happens to meet
+        raise EcgError(
+            f"{header_path} cannot be read as a WFDB record: its header is malformed or its signal file is cut "
+            f"short ({quoted(str(error))}). Copy the record again."
+        ) from error
