@@ -1,0 +1,1 @@
+"""What tools/train_learned.py and tools/fit_spectrum.py are made of."""
