@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from support.heartbeats import BROAD, NORMAL, ecg_with_beats, steady_ecg, trace_of
 
 from ecg_host.analysis.beats import beats_in, detect_beats, rhythm_in
 from ecg_host.signals import CLIPPED, LEAD_OFF, MISSING
+from support.heartbeats import BROAD, NORMAL, ecg_with_beats, steady_ecg, trace_of
 
 RATE_HZ = 360
 TIME_S = np.arange(60 * RATE_HZ) / RATE_HZ

@@ -13,19 +13,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import signal
 
+from ecg_host.analysis.peaks import QRS_HALF_WIDTH_S, contrasts, main_peaks, snippets, with_broad_beats
 from ecg_host.arrays import Counts, Floats
 
 _QRS_BAND_HZ = (5, 30)
-_REFRACTORY_S = 0.2
-_QRS_HALF_WIDTH_S = 0.09
 _SHAPE_HALF_WIDTH_S = 0.15
-_BACKGROUND_HALF_WIDTH_S = 1.0
 _NEIGHBOURS = 8  # on each side: enough for a repeated ectopic shape to meet its like
 _VOTERS = 7
 _LIKENESS_WEIGHT = 0.4
 _BEST_LIKENESS = 0.997
 _LEAST_CONTRAST = 2.2  # a sine has 1.41, however alike its cycles are
-_TRUSTED_SCORE = 3.6
+_TRUSTED_SCORE = 3.7
 _RUNT_SIZE = 0.4
 _RUNT_CONTRAST = 8
 
@@ -41,21 +39,20 @@ class Verdict:
 def judge(values: Floats, candidates: Counts, sample_rate_hz: float, least_height: float) -> Verdict:
     """Sort the `candidates` in an unbroken stretch of signal. `least_height` is in the unit of `values`."""
     band = signal.sosfiltfilt(_qrs_filter(sample_rate_hz), values)
-    peaks = _nearest_peaks(band, candidates, sample_rate_hz)
+    peaks = main_peaks(band, candidates, sample_rate_hz)
     peaks = peaks[np.abs(band[peaks]) > least_height]
     if len(peaks) < 2:
         return Verdict(beats=peaks[:0], noise=peaks)
 
-    heights = np.abs(band[peaks])
-    around = _snippets(band, peaks, round(_BACKGROUND_HALF_WIDTH_S * sample_rate_hz), step=4)
-    contrast = heights / np.maximum(np.median(np.abs(around), axis=1), heights / 1000)
-    likeness = _likeness(_snippets(band, peaks, round(_SHAPE_HALF_WIDTH_S * sample_rate_hz), step=2))
+    peaks = with_broad_beats(values, band, peaks, sample_rate_hz)
+    contrast = contrasts(band, peaks, sample_rate_hz)
+    likeness = _likeness(snippets(band, peaks, round(_SHAPE_HALF_WIDTH_S * sample_rate_hz), step=2))
     score = np.log(contrast) - _LIKENESS_WEIGHT * np.log1p(-np.minimum(likeness, _BEST_LIKENESS))
     score[contrast < _LEAST_CONTRAST] = 0
 
     # In a pause the detector lowers its threshold until it finds something: a P wave, a T wave or a ripple.
     # Their size is taken before filtering, which shrinks a broad ventricular beat as much as it does those.
-    sizes = np.ptp(_snippets(values, peaks, round(_QRS_HALF_WIDTH_S * sample_rate_hz)), axis=1)
+    sizes = np.ptp(snippets(values, peaks, round(QRS_HALF_WIDTH_S * sample_rate_hz)), axis=1)
     runt = (sizes < _RUNT_SIZE * np.median(_neighbourhoods(sizes), axis=1)) & (contrast < _RUNT_CONTRAST)
     peaks, score = peaks[~runt], score[~runt]
     trusted = _is_trusted(score)
@@ -66,23 +63,6 @@ def judge(values: Floats, candidates: Counts, sample_rate_hz: float, least_heigh
 def _qrs_filter(sample_rate_hz: float) -> Floats:
     sections: Floats = signal.butter(2, _QRS_BAND_HZ, "bandpass", fs=sample_rate_hz, output="sos")
     return sections
-
-
-def _snippets(values: Floats, centres: Counts, half_width: int, step: int = 1) -> Floats:
-    return sliding_window_view(np.pad(values, half_width, "reflect"), 2 * half_width + 1)[centres, ::step]
-
-
-def _nearest_peaks(band: Floats, candidates: Counts, sample_rate_hz: float) -> Counts:
-    """The detector fires on the first upward wave of a complex, which need not be its main one."""
-    reach = round(_QRS_HALF_WIDTH_S * sample_rate_hz)
-    near = _snippets(band, candidates, reach)
-    # Upward is preferred, so that the mark does not hop between an R and an S of about the same size.
-    downward = -near.min(axis=1) > 1.4 * near.max(axis=1)
-    offsets = np.where(downward, near.argmin(axis=1), near.argmax(axis=1)) - reach
-    peaks: Counts = np.unique(np.clip(candidates + offsets, 0, len(band) - 1))
-    heights = np.abs(band[peaks])
-    too_close = np.flatnonzero(np.diff(peaks) < _REFRACTORY_S * sample_rate_hz)
-    return np.delete(peaks, too_close + (heights[too_close] >= heights[too_close + 1]))
 
 
 def _likeness(shapes: Floats) -> Floats:
