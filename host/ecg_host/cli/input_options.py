@@ -1,6 +1,7 @@
 """The options that say how to read a signal file, for `encode` and `emulate`."""
 
 import argparse
+from collections.abc import Callable
 from pathlib import Path
 
 from ecg_host.cli.options import positive_number, tell
@@ -20,7 +21,9 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def source_from_arguments(path: Path | str, arguments: argparse.Namespace) -> Source:
+def source_from_arguments(
+    path: Path | str, arguments: argparse.Namespace, tell: Callable[[str], None] = tell
+) -> Source:
     """Open the input, and tell the user how it was read."""
     source = open_source(path, channel=arguments.channel, rate_hz=arguments.rate, unit=arguments.unit)
     for notice in source.notices:

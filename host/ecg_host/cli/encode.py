@@ -1,0 +1,72 @@
+"""`ecg-host encode`: run the node's codec on a signal file."""
+
+import argparse
+from contextlib import ExitStack
+from pathlib import Path
+
+from ecg_host.cli.batch import Job, add_jobs, convert_file, convert_folder
+from ecg_host.cli.input_options import add_input_options, source_from_arguments
+from ecg_host.cli.options import add_force, add_profile, positive_number
+from ecg_host.encoding import encode_source
+from ecg_host.errors import EcgError
+from ecg_host.exports import refuse_replacing
+from ecg_host.outputs import check_output
+from ecg_host.progress import progress_bar
+from ecg_host.recording import Recording
+
+_FOLDER_SUFFIXES = (".hea", ".edf", ".bdf", ".csv", ".tsv", ".txt")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", type=Path, metavar="INPUT", help="a WFDB record, an EDF or text file, or a folder")
+    parser.add_argument("output", type=Path, metavar="OUT.ecgz", help="the recording to write, or a folder")
+    add_profile(parser)
+    add_input_options(parser)
+    parser.add_argument("--seconds", type=positive_number, metavar="S", help="take only the first S seconds")
+    parser.add_argument("--mains", choices=("50", "60", "off"), default="off", help="the notch in Hz (default: off)")
+    parser.add_argument("--audit", action="store_true", help="add exact windows from which `info` measures the error")
+    add_force(parser)
+    add_jobs(parser)
+    matrix = parser.add_argument_group("the sensing matrix (default: the profile's)")
+    matrix.add_argument("--window", type=int, metavar="N", help="samples in a window")
+    matrix.add_argument("--measurements", type=int, metavar="M", help="measurements of a window")
+    matrix.add_argument("--ones", type=int, metavar="D", help="ones in a column")
+    matrix.add_argument("--seed", type=int, metavar="K", help="the seed that places them")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if arguments.input.is_dir() and not Path(f"{arguments.input}.hea").is_file():
+        convert_folder(_encode, arguments, _FOLDER_SUFFIXES, lambda source: f"{source.stem}.ecgz")
+    else:
+        convert_file(_encode, arguments)
+
+
+def _encode(job: Job, arguments: argparse.Namespace) -> str:
+    if job.target.suffix.lower() != ".ecgz":
+        raise EcgError(f"The output {job.target} must end in .ecgz. The input comes first: encode INPUT OUT.ecgz.")
+    refuse_replacing(job.source, [job.target])
+    check_output(job.target, arguments.force)  # before the input is read, which may take long
+    source = source_from_arguments(job.source, arguments, job.tell)
+    total = round(min(source.samples, (arguments.seconds or source.samples) * source.sample_rate_hz))
+    with ExitStack() as stack:
+        encode_source(
+            source,
+            job.target,
+            profile=arguments.profile,
+            seconds=arguments.seconds,
+            mains_hz=None if arguments.mains == "off" else int(arguments.mains),
+            audit=arguments.audit,
+            window=arguments.window,
+            measurements=arguments.measurements,
+            ones=arguments.ones,
+            seed=arguments.seed,
+            force=arguments.force,
+            progress=stack.enter_context(progress_bar(total, "encoding")).update if job.show_progress else None,
+        )
+    recording = Recording(job.target)
+    rate_hz = recording.sample_rate_hz
+    return (
+        f"{job.target}: {recording.samples} samples ({recording.samples / rate_hz:.1f} s at {rate_hz:g} Hz), "
+        f"{recording.missing_samples or 'none'} missing, {job.target.stat().st_size} bytes, "
+        f"{recording.bits_per_sample:.2f} bits a sample in {recording.profile}"
+    )

@@ -1,0 +1,33 @@
+"""CSV: a row for every sample, with an empty value in a gap."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from ecg_host.exports.excerpt import Excerpt
+
+_ROWS_AT_ONCE = 1 << 16
+
+
+def write_csv(excerpt: Excerpt, path: Path) -> list[str]:
+    decimals = _decimals(excerpt)
+    with path.open("w", encoding="ascii", newline="") as file:
+        file.write(f"time_s,ecg_{excerpt.recording.unit.lower()}\n")
+        for trace in excerpt.blocks():
+            table = np.column_stack([trace.time_s, trace.values.round(decimals) + 0.0])  # adding zero mends -0.0
+            for first in range(0, len(table), _ROWS_AT_ONCE):
+                rows = table[first : first + _ROWS_AT_ONCE]
+                text = f"%.6f,%.{decimals}f\n" * len(rows) % tuple(rows.ravel().tolist())
+                file.write(text.replace("nan", ""))
+    return []
+
+
+def _decimals(excerpt: Excerpt) -> int:
+    """Enough to print any count exactly, and a rebuilt value to a tenth of a count."""
+    step = excerpt.per_count
+    tenth = math.ceil(1 - math.log10(step))
+    exact = next((decimals for decimals in range(max(tenth + 6, 1)) if (step * 10**decimals).denominator == 1), None)
+    if excerpt.recording.profile == "lossless":
+        return max(tenth + 6, 0) if exact is None else exact
+    return max(tenth + 1, 0) if exact is None else max(tenth, exact)

@@ -1,0 +1,112 @@
+"""The part of a recording that an export or a report covers."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from fractions import Fraction
+
+from ecg_host.errors import EcgError
+from ecg_host.recording import Recording
+from ecg_host.signals import MISSING, Trace
+
+MAX_GAP_S = 24 * 3600  # a gap costs a recording a few bytes, and an export as much as signal does
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """Samples `start` to `stop`. Spans and markers are given from `start`; traces keep the recording's timeline."""
+
+    recording: Recording
+    start: int
+    stop: int
+    decoder: str
+    progress: Callable[[int], object] = lambda samples: None
+
+    @property
+    def samples(self) -> int:
+        return self.stop - self.start
+
+    @property
+    def rate_hz(self) -> float:
+        return self.recording.sample_rate_hz
+
+    @property
+    def per_count(self) -> Fraction:
+        """The worth of one count in the recording's unit."""
+        scale = self.recording.input_scale
+        return scale.per_count if scale else Fraction(self.recording.uv_per_count).limit_denominator(10**9) / 1000
+
+    @property
+    def start_time(self) -> datetime | None:
+        """In this computer's time zone."""
+        unix_time_s = self.recording.unix_time_s(self.start)
+        try:
+            return None if unix_time_s is None else datetime.fromtimestamp(unix_time_s, UTC).astimezone()
+        except (OverflowError, OSError, ValueError):  # a clock beyond the calendar
+            return None
+
+    def blocks(self) -> Iterator[Trace]:
+        for trace in self.recording.blocks(self.start, self.stop, self.decoder):
+            yield trace
+            self.progress(len(trace.values))
+
+    def spans(self, flag: int) -> list[tuple[int, int]]:
+        return [
+            (max(start, self.start) - self.start, min(stop, self.stop) - self.start)
+            for start, stop in self.recording.spans(flag)
+            if start < self.stop and stop > self.start
+        ]
+
+    def flagged_samples(self, flag: int) -> int:
+        return sum(stop - start for start, stop in self.spans(flag))
+
+    def markers(self) -> list[tuple[int, str]]:
+        """Each note as one line of printable text. One dropped after the last sample arrived goes on that sample."""
+        placed = [(min(marker.sample, self.recording.samples - 1), marker.note) for marker in self.recording.markers]
+        inside = [(at - self.start, one_line(note)) for at, note in placed if self.start <= at < self.stop]
+        return sorted(inside, key=lambda marker: marker[0])
+
+
+def one_line(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text).strip()
+
+
+def marker_label(note: str) -> str:
+    """The prefix keeps a note from passing for one of the export's own annotations, or for a spreadsheet formula."""
+    return f"Marker: {note}" if note else "Marker"
+
+
+def select(recording: Recording, start_s: float, seconds: float | None, decoder: str) -> Excerpt:
+    rate_hz, length_s = recording.sample_rate_hz, recording.samples / recording.sample_rate_hz
+    if not recording.samples:
+        raise EcgError(f"{recording.path} holds no signal: it ended before its first whole frame. Record again.")
+    start = round(min(start_s, length_s) * rate_hz)
+    if start >= recording.samples:
+        raise EcgError(f"{recording.path} is only {length_s:.3f} s long. Give a smaller --start.")
+    count = recording.samples if seconds is None else max(round(min(seconds, length_s) * rate_hz), 1)
+    excerpt = Excerpt(recording, start, min(start + count, recording.samples), decoder)
+    _refuse_long_gaps(excerpt)
+    return excerpt
+
+
+def _refuse_long_gaps(excerpt: Excerpt) -> None:
+    rate_hz = excerpt.rate_hz
+    missing_s = excerpt.flagged_samples(MISSING) / rate_hz
+    if missing_s <= MAX_GAP_S:
+        return
+    start, stop = max(excerpt.spans(MISSING), key=lambda span: span[1] - span[0])
+    ways = []
+    if start > 0:
+        ways.append(f"--start {_s(excerpt.start / rate_hz)} --seconds {_s(start / rate_hz)} for the signal before it")
+    if stop < excerpt.samples:
+        ways.append(f"--start {_s((excerpt.start + stop) / rate_hz)} for the signal after it")
+    raise EcgError(
+        f"This part of {excerpt.recording.path} holds {math.ceil(missing_s / 360) / 10:.1f} hours of gap, and at most "
+        f"24 are written out. The longest gap runs from {_s((excerpt.start + start) / rate_hz)} s to "
+        f"{_s((excerpt.start + stop) / rate_hz)} s. Use {', or '.join(ways) or '--start and --seconds to leave it out'}."
+    )
+
+
+def _s(seconds: float) -> str:
+    return f"{seconds:.4f}".rstrip("0").rstrip(".")

@@ -1,0 +1,44 @@
+"""A rebuilt signal as whole counts in a scratch file: binary formats need its range before its first sample."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecg_host.exports.excerpt import Excerpt
+from ecg_host.signals import Trace
+
+INVALID = -(1 << 31)
+_BLOCK_SAMPLES = 1 << 20
+
+
+class Spool:
+    """A value in the recording's unit is `(count + offset_counts) * excerpt.per_count`. A gap holds `INVALID`."""
+
+    def __init__(self, excerpt: Excerpt, folder: Path) -> None:
+        scale = excerpt.recording.input_scale
+        self.offset_counts = scale.offset_counts if scale else 0
+        self.low, self.high = 0, 0
+        self._excerpt = excerpt
+        self._path = folder / "counts.spool"
+
+    def fill(self) -> Iterator[Trace]:
+        """Decode the excerpt into the file, passing each block on so that nothing need be decoded twice."""
+        per_count = float(self._excerpt.per_count)
+        extremes = []
+        with self._path.open("wb") as file:
+            for trace in self._excerpt.blocks():
+                counts = np.clip(np.rint(trace.values / per_count - self.offset_counts), INVALID + 1, -INVALID - 1)
+                missing = np.isnan(counts)
+                if not missing.all():
+                    extremes += [int(np.nanmin(counts)), int(np.nanmax(counts))]
+                counts[missing] = INVALID
+                file.write(counts.astype("<i4").tobytes())
+                yield trace
+        self.low, self.high = min(extremes, default=0), max(extremes, default=0)
+
+    def blocks(self) -> Iterator[NDArray[np.int32]]:
+        with self._path.open("rb") as file:
+            while data := file.read(4 * _BLOCK_SAMPLES):
+                yield np.frombuffer(data, "<i4")
