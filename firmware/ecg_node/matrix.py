@@ -2,7 +2,7 @@
 
 from array import array
 
-SCATTERED = 255  # the `spread` at which a column's ones may fall in any row
+from ecg_node.parameters import SCATTERED
 
 _MULTIPLIER = 29166  # this times 2**15, less 1, is a safe prime, and every state fits a board's small int
 _MODULUS = _MULTIPLIER * 32768 - 1

@@ -8,11 +8,12 @@ from fractions import Fraction
 import numpy as np
 
 from ecg_host.arrays import Counts, Flags, Floats
+from ecg_node import protocol
 
 # Bits of a sample's flags.
-MISSING = 1
-LEAD_OFF = 2
-CLIPPED = 4
+MISSING = protocol.MISSING
+LEAD_OFF = protocol.LEAD_OFF
+CLIPPED = protocol.CLIPPED
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,21 @@ DEFAULT_DECODER = "linear"
 _CLASSES = {
     "linear": "linear.Linear",
     "fce": "fce.Fce",
+    "bpdn": "basis_pursuit.Bpdn",
+    "wlm": "basis_pursuit.Wlm",
+    "womp": "greedy.Womp",
+    "omp": "greedy.Omp",
+    "cosamp": "greedy.Cosamp",
+    "aiht": "greedy.Aiht",
+    "bsbl-bo": "bsbl.BsblBo",
+    "bsbl-em": "bsbl.BsblEm",
+    "bsbl-admm": "bsbl.BsblAdmm",
+    "bsbl-l1": "bsbl.BsblL1",
+    "bsbl-fm": "bsbl.BsblFm",
+    "lasso": "lasso.Lasso",
+    "ig-lasso": "lasso.IgLasso",
+    "pwig-lasso": "lasso.PwigLasso",
+    "csnet": "csnet.CsNet",
 }
 DECODER_NAMES = tuple(_CLASSES)
 

@@ -27,10 +27,13 @@ def decay_weights(coefficients: int, window: int, sample_rate_hz: float) -> Floa
 
 
 class Fce(Decoder):
-    """Equation 14, folded with the inverse DCT into one matrix. `coefficients` is k and `penalty` is λ."""
+    """Equation 14, folded with the inverse DCT into one matrix. `coefficients` is k and `penalty` is λ.
+
+    The paper's λ of 1 is for signals low-passed at 40 Hz. On others it amplifies what lies above the k coefficients.
+    """
 
     def __init__(
-        self, matrix: Floats, sample_rate_hz: float, coefficients: int | None = None, penalty: float = 1.0
+        self, matrix: Floats, sample_rate_hz: float, coefficients: int | None = None, penalty: float = 30.0
     ) -> None:
         super().__init__(matrix, sample_rate_hz)
         measurements, window = matrix.shape

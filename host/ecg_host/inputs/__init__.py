@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,9 @@ from numpy.typing import ArrayLike
 
 from ecg_host.errors import EcgError
 from ecg_host.inputs.counts import flags_of, to_source
+from ecg_host.inputs.edf_file import is_edf, read_edf
 from ecg_host.inputs.lead import BLOCK_SAMPLES, Blocks, Lead, unit_named
+from ecg_host.inputs.text import read_text
 from ecg_host.inputs.wfdb_record import header_of, read_wfdb
 from ecg_host.signals import Source
 
@@ -27,9 +30,7 @@ def open_source(
     if rate_hz is not None and rate_hz != lead.rate_hz:
         notice = f"The file says {lead.rate_hz:g} Hz; reading it at {rate_hz:g} Hz as asked."
         lead = replace(lead, rate_hz=rate_hz, notices=(*lead.notices, notice))
-    if lead.start_time and not lead.start_time.tzinfo:  # a time of day with no zone is this computer's
-        lead = replace(lead, start_time=lead.start_time.astimezone())
-    return to_source(replace(lead, unit=unit or lead.unit))
+    return to_source(replace(lead, unit=unit or lead.unit, start_time=_aware(lead.start_time)))
 
 
 def source_from_array(values: ArrayLike, sample_rate_hz: float, unit: str = "mV") -> Source:
@@ -55,6 +56,13 @@ def source_from_array(values: ArrayLike, sample_rate_hz: float, unit: str = "mV"
     return to_source(Lead(read_blocks, len(signal), float(sample_rate_hz), _checked_unit(unit)))
 
 
+def _aware(start_time: datetime | None) -> datetime | None:
+    """A time with no zone is taken in this computer's. One before 1971 is a placeholder or an unset clock."""
+    if start_time is None or not 1970 < start_time.year < 2200:
+        return None
+    return start_time if start_time.tzinfo else start_time.astimezone()
+
+
 def _checked_unit(text: str) -> str:
     if unit := unit_named(text):
         return unit
@@ -69,4 +77,8 @@ def _read(path: Path, channel: str | int | None, rate_hz: float | None) -> Lead:
         raise EcgError(f"{path} is a folder. Name a WFDB record, an EDF file or a text file in it.")
     if not path.exists():
         raise EcgError(f"There is no file or WFDB record named {path}. Check the name.")
-    raise EcgError(f"{path} is not a WFDB record.")
+    if not path.is_file():
+        raise EcgError(f"{path} is a pipe or a device, which cannot be read twice. Save its data to a file first.")
+    if path.suffix.lower() == ".ecgz":
+        raise EcgError(f"{path} is a recording already. `ecg-host decode` turns it into a signal file.")
+    return read_edf(path, channel) if is_edf(path) else read_text(path, channel, rate_hz)

@@ -11,10 +11,12 @@ from ecg_host.arrays import Flags, Floats
 from ecg_host.errors import EcgError
 
 BLOCK_SAMPLES = 1 << 18
-MAX_GAP_S = 24 * 3600  # of all the holes in one input together
 
 UV_PER_UNIT = {"V": Fraction(10**6), "mV": Fraction(1000), "uV": Fraction(1), "nV": Fraction(1, 1000)}
 COUNTS = "counts"
+
+_MAX_GAP_S = 24 * 3600  # of all the holes in one input together
+_MAX_GAP_SAMPLES = 1000 * _MAX_GAP_S
 
 _PREFIXES = {"": "V", "m": "mV", "milli": "mV", "u": "uV", "μ": "uV", "micro": "uV", "mikro": "uV", "n": "nV"}
 _VOLTS = re.compile(r"(|m|milli|u|μ|mi[ck]ro|n)v(?:olts?)?")
@@ -35,6 +37,16 @@ class Lead:
     per_count: Fraction | None = None  # set where the blocks are whole counts, each worth this much of `unit`
     start_time: datetime | None = None
     notices: tuple[str, ...] = ()
+
+
+def check_gap(samples: float, rate_hz: float, longest: str) -> None:
+    """Refuse holes that a few bytes of input could make endless. `longest` says where the longest is."""
+    limit_s = min(_MAX_GAP_S, _MAX_GAP_SAMPLES / rate_hz)
+    if samples / rate_hz > limit_s:
+        raise EcgError(
+            f"The holes add up to {samples / rate_hz / 3600:.4g} hours, and the limit is {limit_s / 3600:.3g}. "
+            f"The longest comes {longest}. Mend the time there, or split the input."
+        )
 
 
 def unit_named(text: str) -> str | None:

@@ -11,7 +11,7 @@ import numpy as np
 from ecg_host.arrays import Floats
 from ecg_host.errors import EcgError
 from ecg_host.inputs.counts import flags_of
-from ecg_host.inputs.lead import BLOCK_SAMPLES, MAX_GAP_S, Blocks, Lead, find_channel, first_ecg, quoted, unit_named
+from ecg_host.inputs.lead import BLOCK_SAMPLES, Blocks, Lead, check_gap, find_channel, first_ecg, quoted, unit_named
 
 
 def header_of(path: Path) -> Path | None:
@@ -36,8 +36,8 @@ def read_wfdb(header_path: Path, channel: str | int | None) -> Lead:
         index = (first_ecg(names) or 0) if channel is None else find_channel(names, channel)
         per_frame = int(layout.samps_per_frame[index] or 1)
         gain = Fraction(str(layout.adc_gain[index]))
-        if segmented and _empty_frames(header) > MAX_GAP_S * header.fs:
-            raise EcgError(f"{header_path} has more than 24 hours of empty segments. Encode its segments one by one.")
+        if segmented:
+            check_gap(_empty_frames(header), header.fs, f"from an empty segment of {header_path}")
 
     def read(start: int, stop: int | None) -> Floats:
         with _explained(header_path):

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecg_host.arrays import Floats
-from ecg_node.matrix import SCATTERED, build_rows
+from ecg_node.matrix import build_rows
+from ecg_node.parameters import SCATTERED
 
 
 @dataclass(frozen=True)

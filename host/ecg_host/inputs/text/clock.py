@@ -1,0 +1,142 @@
+"""Finding the period and the holes in a run of time stamps that may be rounded, jittered or bunched.
+
+Rows are taken as evenly spaced. A stamp's lateness is its distance from that even spacing. Jitter makes a few stamps
+late and then passes; a hole makes every later stamp late. So a hole is a step in the least lateness ahead.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecg_host.arrays import Counts, Floats
+
+CATCH_UP_ROWS = 1024  # a delay that is made up within this many rows is no hole
+_PASSES = 3
+
+
+class ClockError(Exception):
+    def __init__(self, row: int, problem: str) -> None:
+        super().__init__(problem)
+        self.row = row
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Times are in the column's unit."""
+
+    period: float
+    hole_rows: Counts  # the row that follows each hole
+    hole_lengths: Floats
+    repeated_rows: Counts  # copies of the row before, which are no samples
+    jitter: float
+    worst_error: float  # how far a stamp lies from where its row was put
+
+
+def fit_clock(times: Floats, values: Floats) -> Fit:
+    """`times` may hold NaN for rows without a stamp."""
+    rows = np.flatnonzero(~np.isnan(times))
+    stamps = times[rows]
+    steps = np.diff(stamps)
+    if not (steps > 0).any():
+        raise ClockError(int(rows[1]) if steps.any() else 0, "runs backwards" if steps.any() else "never advances")
+    period = _steady_period(steps)
+    steady = period is not None
+    repeated = _repeats(rows, stamps, values, period) if period else rows[:0]
+    kept = ~np.isin(rows, repeated)
+    rows, stamps = rows[kept], stamps[kept]
+    places = rows - np.searchsorted(repeated, rows)
+
+    # Of rows that share a stamp, one is on time: the first if the stamp stuck, the last if they arrived together.
+    run_starts = np.flatnonzero(np.diff(stamps, prepend=np.nan) != 0)
+    anchors = run_starts if steady else np.append(run_starts[1:] - 1, len(stamps) - 1)
+    at, when = places[anchors].astype(np.float64), stamps[anchors] - stamps[0]
+    period = period or _typical_period(at, when)
+    back = np.diff(stamps) < (-0.5 * period if steady else -CATCH_UP_ROWS / 8 * abs(period))
+    if back.any() or period <= 0:
+        raise ClockError(int(rows[(back if back.any() else np.diff(stamps) < 0).argmax() + 1]), "runs backwards")
+
+    bunched = len(anchors) < 0.5 * len(stamps)
+    for _ in range(_PASSES):
+        holes, _ = _holes(when / period - at, at, steady)
+        period = _slope(at, when, holes, bunched) or period
+    lateness = when / period - at
+    holes, lengths = _holes(lateness, at, steady)
+    lateness[:] -= np.repeat(np.append(0, np.cumsum(lengths)), np.diff(holes, prepend=0, append=len(at)))
+    errors = np.abs(lateness - np.median(lateness))[: -1 if bunched else None] * period
+    return Fit(period, rows[run_starts[holes]], lengths * period, repeated, float(np.median(errors)), errors.max())
+
+
+def _steady_period(steps: Floats) -> float | None:
+    """The period, if nearly every step is a whole number of them."""
+    median = float(np.median(steps))
+    usual = steps[(steps > 0.45 * median) & (steps < 1.55 * median)]
+    if len(usual) < 0.5 * len(steps):
+        return None
+    multiples = steps / usual.mean()
+    near = np.abs(multiples - np.rint(multiples)) < 0.35
+    return float(usual.mean()) if np.mean(near | (multiples > 4)) > 0.9 else None
+
+
+def _repeats(rows: Counts, stamps: Floats, values: Floats, period: float) -> Counts:
+    """Rows with the time and value of the one before, unless the next stamp shows that only the stamp stuck."""
+    same_time = np.diff(stamps) == 0
+    copies = same_time & (np.diff(values[rows]) == 0)
+    skips = np.diff(stamps, append=stamps[-1])[1:] > 1.5 * period
+    if np.count_nonzero(same_time & ~copies & ~skips) > np.count_nonzero(copies):
+        return rows[:0]  # the stamps are just coarse, and equal values are chance
+    repeated: Counts = rows[1:][copies & ~skips]
+    return repeated
+
+
+def _typical_period(at: Floats, when: Floats) -> float:
+    lag = min(max(len(at) // 4, 1), 64)
+    return float(np.median((when[lag:] - when[:-lag]) / (at[lag:] - at[:-lag])))
+
+
+def _holes(lateness: Floats, at: Floats, steady: bool) -> tuple[Counts, Floats]:
+    """The anchors that follow a hole, and each hole's length in periods."""
+    from scipy.ndimage import minimum_filter1d
+
+    reach = max(round(CATCH_UP_ROWS / np.median(np.diff(at))), 3)
+    least_ahead = minimum_filter1d(lateness, reach, mode="nearest", origin=-(reach // 2))
+    threshold = 0.5 if steady else 0.5 + 6 * float(np.median(np.abs(np.diff(lateness))))
+    holes = np.flatnonzero(np.diff(least_ahead) > threshold) + 1
+    if steady:  # its single stamps are good to a fraction of a period, and it may have very many holes
+        levels = _segment_means(lateness, holes)
+        lengths = lateness[holes] - lateness[holes - 1]
+        lengths = np.where(np.abs(np.diff(levels) - lengths) < 0.5, np.diff(levels), lengths)
+        real = np.diff(levels) > threshold
+        return holes[real], lengths[real]
+    edges = np.concatenate([[0], holes, [len(lateness)]]).tolist()
+    lengths = np.array(
+        [
+            np.median(lateness[hole : min(after, hole + reach)]) - np.median(lateness[max(before, hole - reach) : hole])
+            for before, hole, after in zip(edges, edges[1:], edges[2:], strict=False)
+        ]
+    )
+    return holes[lengths > threshold], lengths[lengths > threshold]
+
+
+def _segment_of(count: int, holes: Counts) -> NDArray[np.intp]:
+    return np.searchsorted(holes, np.arange(count), side="right")
+
+
+def _segment_means(values: Floats, holes: Counts) -> Floats:
+    starts = np.append(0, holes)
+    means: Floats = np.add.reduceat(values, starts) / np.diff(starts, append=len(values))
+    return means
+
+
+def _slope(at: Floats, when: Floats, holes: Counts, bunched: bool) -> float | None:
+    """One least-squares period for all the stretches between holes."""
+    if bunched:  # the bunch before a hole or the end may be cut short
+        whole = np.ones(len(at), bool)
+        whole[np.append(holes, len(at)) - 1] = False
+        at, when = at[whole], when[whole]
+        holes = np.flatnonzero(np.diff(_segment_of(len(whole), holes)[whole])) + 1
+    segment = _segment_of(len(at), holes)
+    if not len(at) or not (x := at - _segment_means(at, holes)[segment]).any():
+        return None
+    slope = float(x @ (when - _segment_means(when, holes)[segment]) / (x @ x))
+    return slope if slope > 0 else None

@@ -1,0 +1,195 @@
+"""The shape of a table, found from its first lines: the separator, where the data starts, and the columns' names."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import Enum
+from itertools import pairwise
+
+from ecg_host.errors import EcgError
+from ecg_host.inputs.lead import quoted
+from ecg_host.inputs.text.cells import LEAD_OFF_MARK, clean, is_missing, is_stamp, match_number
+
+_COMMENT_MARKS = ("#", "//", "%")
+ONE_COLUMN, SPACES = "\n", " "  # as separators
+
+_SEPARATORS = ("\t", ";", "|", ",", ONE_COLUMN, SPACES)  # the earlier wins a tie
+_MAX_COLUMNS = 256
+_SAMPLE_LINES = 200
+_SAMPLE_CELLS = 60_000
+_LOG_PREFIX = re.compile(r"\s*\"?\d\d?:\d\d:\d\d[.,:]\d+ ->")
+_UNIT_CELL = re.compile(r"[(\[]?(?:[mµμun]?(?:V|s|sec|volts?|seconds)|[hms:.]{5,}|counts|adu)?[)\]]?", re.IGNORECASE)
+
+
+class Kind(Enum):
+    NUMBER = "number"
+    STAMP = "stamp"
+    EMPTY = "empty"
+    TEXT = "text"
+
+
+@dataclass(frozen=True)
+class Dialect:
+    separator: str
+    serial_log: bool  # lines start with the Arduino monitor's "12:00:01.234 -> ", which counts as column 0
+
+    def split(self, line: str) -> list[str]:
+        stamp = []
+        if self.serial_log and (match := _LOG_PREFIX.match(line)):
+            stamp, line = [clean(match[0][:-2])], line[match.end() :].strip()
+        if self.separator == ONE_COLUMN:
+            cells = [line]
+        elif '"' in line:
+            line = " ".join(line.split()) if self.separator == SPACES else line
+            cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
+        else:
+            cells = line.split(None if self.separator == SPACES else self.separator)
+        return stamp + [clean(cell) for cell in cells]
+
+
+@dataclass(frozen=True)
+class Layout:
+    dialect: Dialect
+    kinds: list[Kind]
+    names: list[str]  # empty strings where there is no header
+    preamble: list[str]  # every line above the data, the header too
+    sample: list[list[str]]  # for each column, its cells in the first rows and then in a few later ones
+    consecutive_rows: int  # how many of the sample are the first rows
+
+
+def is_comment(line: str) -> bool:
+    text = line.lstrip(' \t"')
+    return text.startswith(_COMMENT_MARKS) and not text.upper().startswith(("#N/A", "#VALUE!", "#DIV/0!", "#REF!"))
+
+
+def find_layout(lines: list[str], channel_given: bool) -> Layout:
+    numeric = [line for line in lines if re.search(r"\d", line) and not is_comment(line)]
+    # Settings may outnumber the rows of a short file, but they come first.
+    body = [line for line in numeric[len(numeric) // 2 :] if LEAD_OFF_MARK not in line] or numeric
+    body = body[:: len(body) // _SAMPLE_LINES + 1]
+    if sum(map(len, body)) > _SAMPLE_CELLS * 4:
+        body = body[-4:]
+    serial_log = 2 * sum(bool(_LOG_PREFIX.match(line)) for line in body) > len(body)
+    dialect = max((Dialect(mark, serial_log) for mark in _SEPARATORS), key=lambda dialect: _score(dialect, body))
+    if not _score(dialect, body):
+        raise EcgError("It has no column of numbers. Check that it is the file with the samples.")
+    layout = _layout_in(dialect, lines, body)
+    if dialect.separator == "," and _commas_are_decimal(layout, body, channel_given):
+        return _layout_in(replace(dialect, separator=ONE_COLUMN), lines, body)
+    return layout
+
+
+def _kind(cell: str) -> Kind:
+    if is_missing(cell) or cell == LEAD_OFF_MARK:
+        return Kind.EMPTY
+    return Kind.NUMBER if match_number(cell) else Kind.STAMP if is_stamp(cell) else Kind.TEXT
+
+
+def _score(dialect: Dialect, lines: Sequence[str]) -> float:
+    """The share of cells that can be read when the lines are split this way."""
+    rows = [dialect.split(line) for line in lines]
+    if dialect.separator != ONE_COLUMN and 2 * sum(len(row) > 1 + dialect.serial_log for row in rows) < len(rows):
+        return 0
+    kinds = Counter(_kind(cell) for row in rows for cell in row[:_MAX_COLUMNS])
+    readable = kinds[Kind.NUMBER] + kinds[Kind.STAMP]
+    return readable / (readable + kinds[Kind.TEXT]) if kinds[Kind.NUMBER] else 0
+
+
+def _layout_in(dialect: Dialect, lines: list[str], body: list[str]) -> Layout:
+    rows = [dialect.split(line) for line in body]
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    if width > _MAX_COLUMNS:
+        raise EcgError(f"Its rows have {width} values each. Save one sample a row, or one lead alone on one line.")
+    kinds = [_column_kind([row[column] for row in rows if column < len(row)]) for column in range(width)]
+    start = next((at for at, line in enumerate(lines) if _is_data(dialect, kinds, line)), None)
+    if start is None:
+        raise EcgError("Its rows do not share one shape. Save it as a table with one sample a row.")
+    first = [dialect.split(line) for line in lines[start : start + _SAMPLE_CELLS // width] if not is_comment(line)]
+    first = [row for row in first if len(row) >= width]
+    sample = [[row[column] for row in first + rows if len(row) >= width] for column in range(width)]
+    return Layout(dialect, kinds, _names(dialect, lines[:start], width), lines[:start], sample, len(first))
+
+
+def _column_kind(cells: list[str]) -> Kind:
+    kinds = Counter(kind for kind in map(_kind, cells) if kind != Kind.EMPTY)
+    return kinds.most_common(1)[0][0] if kinds else Kind.EMPTY
+
+
+def _is_data(dialect: Dialect, kinds: list[Kind], line: str) -> bool:
+    cells = dialect.split(line)
+    if is_comment(line) or not any(cells[dialect.serial_log :]):
+        return line.strip() == '""'  # how a lone missing value is saved
+    if LEAD_OFF_MARK in cells:
+        return True
+    if len(cells) < len(kinds) or (not cells[0] and kinds[0] != Kind.EMPTY):  # pandas leaves its index unnamed
+        return False
+    if len(kinds) == 1 and cells[0] in ("-", "--", "?"):
+        return False
+    return all(
+        kind not in (Kind.NUMBER, Kind.STAMP) or _kind(cell) in (kind, Kind.EMPTY)
+        for kind, cell in zip(kinds, cells, strict=False)
+    )
+
+
+def _names(dialect: Dialect, preamble: list[str], width: int) -> list[str]:
+    for line in preamble:  # OpenSignals lists them in its settings
+        if (listed := re.search(r'"column": \[([^\]]*)\]', line)) and listed[1].count(",") == width - 1:
+            return [clean(name) for name in listed[1].split(",")]
+    worded = [line for line in preamble if re.search(r"\w", line)]
+    above = [_header_cells(dialect, line, width) for line in worded[-8:]]
+    plain = [cells for cells, line in zip(above, worded[-8:], strict=True) if not is_comment(line)]
+    # A comment may be the header, as NumPy writes it, or may stand between the header and the data.
+    headers = plain if plain and plain[-1] else above
+    if not headers or not headers[-1]:
+        return [""] * width
+    if len(headers) > 1 and headers[-2] and all(map(_UNIT_CELL.fullmatch, headers[-1])):
+        units = [unit.strip("()[]") for unit in headers[-1]]
+        return [f"{name} ({unit})" if unit else name for name, unit in zip(headers[-2], units, strict=True)]
+    return headers[-1]
+
+
+def _header_cells(dialect: Dialect, line: str, width: int) -> list[str]:
+    """The line as `width` names, or none if it cannot be a header."""
+    line = line.lstrip("#%/ ")
+    if dialect.separator == SPACES:
+        line = re.sub(r"\s(?=[(\[])", "", " ".join(line.split()))  # "time (s)" is one name
+    cells = dialect.split(line)
+    if dialect.separator == SPACES and len(cells) != width:
+        cells = replace(dialect, separator=",").split(line)
+    if dialect.serial_log and len(cells) == width - 1:
+        return ["", *cells]
+    while len(cells) > width and not cells[-1]:
+        cells.pop()
+    if len(cells) == width - 1 and line.startswith('"'):  # R leaves its row names unnamed
+        cells.insert(0, "")
+    return cells if len(cells) == width else []
+
+
+def _commas_are_decimal(layout: Layout, body: list[str], channel_given: bool) -> bool:
+    """Is 12,5 one number or two? The digits usually tell, and else the header or the user."""
+    texts = [line[match.end() :] if (match := _LOG_PREFIX.match(line)) else line for line in body]
+    pairs = [text.strip().replace("−", "-").split(",") for text in texts]
+    if len(layout.kinds) != 2 + layout.dialect.serial_log or layout.kinds[-2:] != [Kind.NUMBER] * 2:
+        return False
+    pairs = [pair for pair in pairs if re.fullmatch(r"[-+]?\d+", pair[0])]
+    after = [pair[1] for pair in pairs if len(pair) > 1]
+    if len(pairs) < 0.9 * len(texts) or not all(
+        re.fullmatch(r"\d+(?:[eE][-+]?\d+)?(?: ?.?V)?", part) for part in after
+    ):
+        return False
+    before = [float(pair[0]) for pair in pairs]
+    if before[-1] > before[0] and len(set(before)) > 3 and all(a <= b for a, b in pairwise(before)):
+        return False  # a time column
+    if any(pair[0] == "-0" for pair in pairs) or any(re.match(r"0\d", part) for part in after):
+        return True
+    header = next((line for line in reversed(layout.preamble) if line.strip()), "")
+    if len(after) < 0.97 * len(pairs) or (header and not is_comment(header) and "," not in header):
+        return True
+    if channel_given or any(layout.names):
+        return False
+    raise EcgError(
+        f"A row such as {quoted(texts[0].strip())} may be two columns, or one with a decimal comma. For two, choose "
+        "with --channel 0 or --channel 1. For one, put a line with its name above the values."
+    )

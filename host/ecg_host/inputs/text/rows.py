@@ -1,0 +1,168 @@
+"""Reading a table's data rows into a scratch file, so that a day of text is parsed once and never held in memory."""
+
+import math
+import tempfile
+import weakref
+from collections.abc import Callable
+from copy import copy
+from itertools import repeat
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecg_host.arrays import Floats
+from ecg_host.errors import EcgError
+from ecg_host.inputs.lead import quoted
+from ecg_host.inputs.text.cells import LEAD_OFF_MARK, StampReader, match_number
+from ecg_host.inputs.text.columns import Column
+from ecg_host.inputs.text.layout import ONE_COLUMN, SPACES, Layout, is_comment
+
+_ROW = np.dtype([("time", "f8"), ("value", "f8"), ("lead_off", "?")])
+_MAX_FOOTER_LINES = 50
+
+Table = NDArray[np.void]
+
+
+class Rows:
+    """Each row's time (NaN if it has none), value (NaN if missing), and whether it marks lead-off."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as this object
+        weakref.finalize(self, self._file.close)
+
+    def append(self, table: Table) -> None:
+        try:
+            self._file.write(table.tobytes())
+            self._file.flush()
+        except OSError as error:
+            raise EcgError(
+                f"Reading it needs scratch space in {tempfile.gettempdir()}: {error.strerror}. "
+                "Free some, or set TMPDIR to another folder."
+            ) from error
+        self.count += len(table)
+
+    def read(self, start: int, stop: int) -> Table:
+        self._file.seek(start * _ROW.itemsize)
+        return np.frombuffer(self._file.read((stop - start) * _ROW.itemsize), _ROW)
+
+
+class RowParser:
+    def __init__(self, layout: Layout, signal: Column, clock: Column | None, place: Callable[[int], str]) -> None:
+        """`place` says where a line is, given its index."""
+        self.rows = Rows()
+        self.stamps = StampReader()
+        self._layout, self._signal, self._clock, self._place = layout, signal, clock, place
+        self._repeatable = {line.strip() for line in layout.preamble}
+        self._lines_seen = 0
+        self._unread: list[tuple[int, str]] = []  # since the last good row: a footer, unless another row follows
+        self._skipped_in_log = 0
+        self._blank_since_row = self._blank_between_rows = 0
+
+    def feed(self, lines: list[str]) -> None:
+        above = max(len(self._layout.preamble) - self._lines_seen, 0)
+        first, self._lines_seen = self._lines_seen + above, self._lines_seen + len(lines)
+        if lines := lines[above:]:
+            table = None if self._unread else self._all_at_once(lines)
+            self.rows.append(self._one_by_one(lines, first) if table is None else table)
+
+    def notices(self) -> list[str]:
+        notices = []
+        if self._unread:
+            index, text = self._unread[0]
+            notices.append(f"Left out the end, from {self._place(index)} ({quoted(text)}): it is not data.")
+        if self._skipped_in_log:
+            notices.append(f"Left out {self._skipped_in_log} line(s) of the log that hold no sample.")
+        if self._blank_between_rows and not self._clock:
+            notices.append(f"Skipped {self._blank_between_rows} empty row(s). To mark a missing sample, write nan.")
+        return notices
+
+    def _all_at_once(self, lines: list[str]) -> Table | None:
+        """The quick way, for a batch of nothing but plain rows."""
+        separator, width = self._layout.dialect.separator, len(self._layout.kinds)
+        text = "\n".join(lines)
+        if self._layout.dialect.serial_log or any(mark in text for mark in '"#%/!_'):
+            return None
+        if separator == SPACES:
+            widths, cells = set(map(len, map(str.split, lines))), text.split()
+        else:
+            widths = (
+                {1} if separator == ONE_COLUMN else {count + 1 for count in map(str.count, lines, repeat(separator))}
+            )
+            cells = text.replace("\n", separator).split(separator)
+        if widths != {width}:
+            return None
+        table = np.zeros(len(lines), _ROW)
+        try:
+            table["value"] = _plain_numbers(cells[self._signal.index :: width], self._signal)
+            if self._clock is None:
+                table["time"] = np.nan
+            elif self._clock.style:
+                table["time"] = _plain_numbers(cells[self._clock.index :: width], self._clock)
+            else:
+                stamps = copy(self.stamps)  # a batch that fails is read again, and must not pass midnight twice
+                table["time"] = list(map(stamps.parse, cells[self._clock.index :: width]))
+                self.stamps = stamps
+        except ValueError:
+            return None
+        return table
+
+    def _one_by_one(self, lines: list[str], first: int) -> Table:
+        rows = []
+        dialect = self._layout.dialect
+        for index, line in enumerate(lines, first):
+            cells = dialect.split(line)
+            if not any(cells[dialect.serial_log :] or cells) and line.strip() != '""':
+                self._blank_since_row += 1
+            elif not is_comment(line):
+                try:
+                    rows.append(self._row(cells))
+                except ValueError:
+                    self._note_unread(index, line.strip())
+                    continue
+                if self._unread:
+                    raise self._refusal()
+                self._blank_between_rows += self._blank_since_row
+                self._blank_since_row = 0
+        return np.array(rows, _ROW)
+
+    def _row(self, cells: list[str]) -> tuple[float, float, bool]:
+        signal, clock = self._signal, self._clock
+        if LEAD_OFF_MARK in cells:
+            timed = clock and clock.index < cells.index(LEAD_OFF_MARK)
+            return self._time(cells[clock.index]) if clock and timed else math.nan, math.nan, True
+        if len(cells) <= max(signal.index, clock.index if clock else 0):
+            raise ValueError("too few cells")
+        if any(map(match_number, cells[len(self._layout.kinds) :])):
+            raise ValueError("more numbers than columns")
+        assert signal.style
+        value = signal.style.parse(cells[signal.index])
+        return self._time(cells[clock.index]) if clock else math.nan, value, False
+
+    def _time(self, cell: str) -> float:
+        return self._clock.style.parse(cell) if self._clock and self._clock.style else self.stamps.parse(cell)
+
+    def _note_unread(self, index: int, text: str) -> None:
+        if self._layout.dialect.serial_log:  # a sketch may print anything, and the stamps keep the rest in place
+            self._skipped_in_log += 1
+        elif text not in self._repeatable:  # the header again, as at a page break
+            self._unread.append((index, text))
+            if len(self._unread) > _MAX_FOOTER_LINES:
+                raise self._refusal()
+
+    def _refusal(self) -> EcgError:
+        index, text = self._unread[0]
+        return EcgError(
+            f"Cannot read {self._place(index)}, {quoted(text)}, as a row like the others. "
+            "Mend or delete it, or write nan for a missing sample."
+        )
+
+
+def _plain_numbers(cells: list[str], column: Column) -> Floats:
+    style = column.style
+    if style is None or style.thousands or style.label or style.unit:
+        raise ValueError("not plain")
+    numbers = np.array("\n".join(cells).replace(",", ".").split("\n") if style.decimal_comma else cells, np.float64)
+    if np.isinf(numbers).any():
+        raise ValueError("infinite")
+    return numbers

@@ -1,0 +1,18 @@
+"""What a recorder tells those who watch it."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+
+@dataclass
+class LinkStatus:
+    name: str
+    path: Path  # exists once the node has answered
+    state: Literal["connecting", "streaming", "reconnecting", "finished"] = "connecting"
+    pending_frames: int = 0  # still to be fetched from the node's backlog
+    backlog_s: float = 0.0
+    lead_off: bool = False
+    health: dict[str, int] = field(default_factory=dict)
+    done: bool = False
+    has_file: bool = False  # `path` is this recording, and not an older file that it will replace

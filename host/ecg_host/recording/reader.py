@@ -1,0 +1,243 @@
+"""Opening a recording."""
+
+import os
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta, timezone
+from pathlib import Path
+
+import numpy as np
+
+from ecg_host.arrays import Floats
+from ecg_host.decoders import DEFAULT_DECODER, check_decoder_name
+from ecg_host.errors import EcgError
+from ecg_host.recording.audit import Audit, Auditor
+from ecg_host.recording.contents import Contents
+from ecg_host.recording.rebuild import Rebuilder
+from ecg_host.recording.records import MAX_GAP_DAYS, Marker, Placement
+from ecg_host.signals import MISSING, Trace
+from ecg_node.parameters import Parameters
+from ecg_node.protocol import FORMAT_VERSION
+
+_READ_BYTES = 1 << 20
+_BLOCK_SAMPLES = 1 << 18
+_MAX_READ_SAMPLES = 50_000_000  # more than 24 hours at any rate, and 450 MB
+
+
+class Recording:
+    """An `.ecgz` file, finished or still growing. Positions count samples from its start, gaps included.
+
+    Use one object from one thread at a time.
+    """
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        self._contents = Contents()
+        self._rebuilder = Rebuilder()
+        self._auditor = Auditor(self._contents, self._rebuilder)
+        self._spans: dict[int, list[tuple[int, int]]] = {}
+        self._decoders_used: set[str] = set()
+        self.refresh()
+        if not self._contents.streams:
+            if self._contents.refusal:
+                raise EcgError(f"{path} cannot be opened: {self._contents.refusal}.")
+            raise EcgError(
+                f"{path} is not an .ecgz recording, or no header in it is intact. "
+                "Recordings come from `ecg-host listen` and `ecg-host encode`."
+            )
+        longest_gap = max((stop - start for start, stop in self.spans(MISSING)), default=0)
+        if (days := longest_gap / self.sample_rate_hz / 86400) > MAX_GAP_DAYS:
+            raise EcgError(f"{path} claims a gap of {days:.0f} days, and the limit is {MAX_GAP_DAYS}. It is not sound.")
+
+    def refresh(self) -> int | None:
+        """Read what has been appended. Returns the earliest sample that may now read differently, if there is one."""
+        changes = []
+        try:
+            with self.path.open("rb") as file:
+                file.seek(self._contents.size_bytes)
+                while data := file.read(_READ_BYTES):
+                    changes.append(self._contents.feed(data))
+        except OSError as error:
+            raise EcgError(f"Cannot read {self.path}: {error.strerror}. Check the name.") from error
+        changed_from = min((position for position in changes if position is not None), default=None)
+        if changed_from is None:
+            return None
+        self._spans.clear()
+        changed_from = max(changed_from - max(map(self._lookahead_samples, self._decoders_used), default=0), 0)
+        self._auditor.forget_from(changed_from)
+        return changed_from
+
+    @property
+    def _placement(self) -> Placement:
+        return next(reversed(self._contents.streams.values())).placement
+
+    @property
+    def format_version(self) -> int:
+        return FORMAT_VERSION  # the only one so far: any other is refused on opening
+
+    @property
+    def sample_rate_hz(self) -> float:
+        return self._placement.header.sample_rate_hz
+
+    @property
+    def samples(self) -> int:
+        return self._contents.samples
+
+    @property
+    def missing_samples(self) -> int:
+        return sum(stop - start for start, stop in self.spans(MISSING))
+
+    @property
+    def frames(self) -> int:
+        return sum(len(stream.frames) for stream in self._contents.streams.values())
+
+    @property
+    def damaged_frames(self) -> int:
+        """Packets in the file that fail their check or are cut short."""
+        return self._contents.damaged_packets
+
+    @property
+    def bits_per_sample(self) -> float:
+        """Every byte of the file, over the samples that it holds."""
+        held = self.samples - self.missing_samples
+        return 8 * self._contents.size_bytes / held if held else 0.0
+
+    @property
+    def unit(self) -> str:
+        return "counts" if self._placement.input_scale else "mV"
+
+    @property
+    def uv_per_count(self) -> float:
+        return float(self._placement.header.uv_per_count)
+
+    @property
+    def profile(self) -> str:
+        return self._placement.header.profile
+
+    @property
+    def parameters(self) -> Parameters:
+        return self._placement.header.parameters
+
+    @property
+    def node_name(self) -> str:
+        return self._placement.header.node_name
+
+    @property
+    def firmware_version(self) -> str:
+        return self._placement.header.firmware_version
+
+    @property
+    def mains_hz(self) -> int | None:
+        return self._placement.header.mains_hz or None
+
+    @property
+    def health(self) -> dict[str, int]:
+        """The node's counters as last reported; empty for an encoded file."""
+        return dict(self._contents.health)
+
+    @property
+    def finished(self) -> bool:
+        """False while it is being recorded, and if the recorder was killed or the file cut."""
+        return self._contents.end is not None
+
+    @property
+    def markers(self) -> list[Marker]:
+        return sorted(self._contents.markers, key=lambda marker: marker.sample)
+
+    @property
+    def notices(self) -> list[str]:
+        """What decoding has had to say so far, such as a fallback to another decoder."""
+        return list(self._rebuilder.notices)
+
+    @property
+    def start_time(self) -> datetime | None:
+        unix_s = self.unix_time_s(0)
+        if unix_s is None:
+            return None
+        zone = timezone(timedelta(minutes=self._contents.clocks[min(self._contents.clocks)].utc_offset_min))
+        try:
+            return (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=unix_s)).astimezone(zone)
+        except OverflowError:
+            return None
+
+    def unix_time_s(self, sample: float) -> float | None:
+        """When a sample was taken, by the host's clock, which also shows the drift of the node's."""
+        positions = sorted(self._contents.clocks)
+        if not positions:
+            return None
+        times_s = [self._contents.clocks[position].unix_us / 1e6 for position in positions]
+        nearest = min(max(sample, positions[0]), positions[-1])
+        return float(np.interp(nearest, positions, times_s)) + (sample - nearest) / self.sample_rate_hz
+
+    def spans(self, flag: int) -> list[tuple[int, int]]:
+        """The `(start, stop)` of each stretch marked `MISSING`, `LEAD_OFF` or `CLIPPED`. Decodes nothing."""
+        if flag not in self._spans:
+            merged: list[tuple[int, int]] = []
+            for start, stop in self._flagged(flag):
+                if start < stop:
+                    merged.append((merged.pop()[0] if merged and merged[-1][1] == start else start, stop))
+            self._spans[flag] = merged
+        return list(self._spans[flag])
+
+    def _flagged(self, flag: int) -> Iterator[tuple[int, int]]:
+        covered = 0
+        for stream, start, stop in self._contents.extents():
+            origin, frame_samples = stream.placement.origin, stream.frame_samples
+            for index in sorted(stream.frames):
+                frame, position = stream.frames[index], origin + index * frame_samples
+                if position >= stop or position + frame.samples <= start:
+                    continue
+                if flag & MISSING and covered < position:
+                    yield covered, position
+                covered = min(position + frame.samples, stop)
+                for run_start, run_stop, flags in frame.flag_runs() if frame.flag_changes else ():
+                    if flags & flag:
+                        yield max(position + run_start, start), min(position + run_stop, stop)
+        if flag & MISSING:
+            yield covered, self.samples
+
+    def settled_samples(self, decoder: str = DEFAULT_DECODER) -> int:
+        """The samples before this are final, unless a gap among them is filled later."""
+        return self.samples if self.finished else max(self.samples - self._lookahead_samples(decoder), 0)
+
+    def _lookahead_samples(self, decoder: str) -> int:
+        return self._rebuilder.context_samples(self._placement.header, decoder)[1]
+
+    def read(self, start: int = 0, stop: int | None = None, decoder: str = DEFAULT_DECODER) -> Trace:
+        """Rebuild the samples from `start` up to `stop`, or to the end."""
+        start, stop = self._clamp(start, stop)
+        if stop - start > _MAX_READ_SAMPLES:
+            raise EcgError(f"{stop - start} samples are too many to hold at once. Read a part, or use blocks().")
+        check_decoder_name(decoder)
+        self._decoders_used.add(decoder)
+        values = np.full(stop - start, np.nan)
+        flags = np.full(stop - start, MISSING, np.uint8)
+        for stream, own_start, own_stop in self._contents.extents():
+            for first in range(max(start, own_start), min(stop, own_stop), _BLOCK_SAMPLES):
+                last = min(first + _BLOCK_SAMPLES, stop, own_stop)
+                counts, flags[first - start : last - start] = self._rebuilder.rebuild(stream, first, last, decoder)
+                values[first - start : last - start] = _in_own_unit(counts, stream.placement)
+        return Trace(values, flags, self.sample_rate_hz, start, self.unit)
+
+    def blocks(self, start: int = 0, stop: int | None = None, decoder: str = DEFAULT_DECODER) -> Iterator[Trace]:
+        """As `read`, in pieces of bounded size."""
+        start, stop = self._clamp(start, stop)
+        for first in range(start, stop, _BLOCK_SAMPLES):
+            yield self.read(first, min(first + _BLOCK_SAMPLES, stop), decoder)
+
+    def audit(self, decoder: str = DEFAULT_DECODER) -> Audit | None:
+        """The error measured on the audit windows; None if there are none."""
+        check_decoder_name(decoder)
+        self._decoders_used.add(decoder)
+        return self._auditor.measure(decoder)
+
+    def _clamp(self, start: int, stop: int | None) -> tuple[int, int]:
+        start = min(max(int(start), 0), self.samples)
+        return start, self.samples if stop is None else min(max(int(stop), start), self.samples)
+
+
+def _in_own_unit(counts: Floats, placement: Placement) -> Floats:
+    scale = placement.input_scale
+    per_count = scale.per_count if scale else placement.header.uv_per_count / 1000
+    offset = float(scale.offset_counts) if scale else 0.0
+    # Dividing last gives the float nearest to the exact value, so `lossless` returns the very numbers that went in.
+    return (counts + offset) * float(per_count.numerator) / float(per_count.denominator)

@@ -1,0 +1,85 @@
+"""From a stream's frames to its samples, through a decoder."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ecg_host.arrays import Flags, Floats
+from ecg_host.decoders import make_decoder
+from ecg_host.decoders.base import Decoder
+from ecg_host.recording.contents import Stream
+from ecg_host.sensing.codec import Codec
+from ecg_host.signals import MISSING, runs_of
+from ecg_host.wire.messages import Header
+from ecg_node.parameters import Parameters
+
+
+class Rebuilder:
+    """Keeps the codecs and decoders of one recording, as each is costly to build."""
+
+    def __init__(self) -> None:
+        self.notices: list[str] = []
+        self.codec = lru_cache(maxsize=8)(Codec)
+        self._decoder = lru_cache(maxsize=4)(self._build_decoder)
+
+    def context_samples(self, header: Header, name: str) -> tuple[int, int]:
+        """How far back and how far ahead the decoder looks."""
+        decoder = self._decoder(header.parameters, header.sample_rate_hz, name)
+        window = header.parameters.window
+        return (decoder.history_windows * window, decoder.lookahead_windows * window) if decoder else (0, 0)
+
+    def rebuild(self, stream: Stream, start: int, stop: int, name: str) -> tuple[Floats, Flags]:
+        """Positions `start` to `stop` of the recording, in counts."""
+        header = stream.placement.header
+        parameters = header.parameters
+        window, frame_samples = parameters.window, parameters.frame_samples
+        history, lookahead = self.context_samples(header, name)
+        first = stream.frame_at(start - history)
+        indices = range(first, stream.frame_at(stop - 1 + lookahead) + 1)
+        frames = [frame for index in indices if (frame := stream.frames.get(index)) and not frame.is_empty]
+
+        counts = np.full((len(indices) * parameters.windows_per_frame, window), np.nan)
+        flags = np.full((len(indices), frame_samples), MISSING, np.uint8)
+        for index in indices:
+            if frame := stream.frames.get(index):
+                flags[index - first, : frame.samples] = 0
+                for run_start, run_stop, run_flags in frame.flag_runs():
+                    flags[index - first, run_start:run_stop] = run_flags
+        start, stop = start - stream.position(first), stop - stream.position(first)
+
+        if frames:
+            measured = self.codec(parameters).decode([frame.payload for frame in frames])
+            slots = np.array([frame.index - first for frame in frames])
+            if not measured.valid.all():
+                flags[slots[~measured.valid]] = MISSING
+                self._notice("Some frames passed their check but do not decode; they are left as gaps.")
+            usable = np.zeros(len(indices), bool)
+            usable[slots[measured.valid]] = True
+            needed = usable.repeat(parameters.windows_per_frame)
+            needed[: (start - history) // window] = needed[(stop - 1 + lookahead) // window + 1 :] = False
+            for run_start, run_stop in runs_of(needed):
+                slot, within = divmod(run_start, parameters.windows_per_frame)
+                row = int(np.searchsorted(slots, slot)) * parameters.windows_per_frame + within
+                rows = slice(row, row + run_stop - run_start)
+                counts[run_start:run_stop] = self._solve(header, name, measured.values[rows], measured.steps[rows])
+
+        wanted_counts, wanted_flags = counts.ravel()[start:stop], flags.ravel()[start:stop]
+        wanted_counts[wanted_flags & MISSING != 0] = np.nan
+        return wanted_counts, wanted_flags
+
+    def _solve(self, header: Header, name: str, measurements: Floats, steps: Floats) -> Floats:
+        decoder = self._decoder(header.parameters, header.sample_rate_hz, name)
+        if decoder is None:
+            return measurements
+        mv_per_count = float(header.uv_per_count / 1000)
+        samples_mv = decoder.decode(measurements * mv_per_count, steps * mv_per_count)
+        self._notice(decoder.notice)
+        return samples_mv / mv_per_count
+
+    def _build_decoder(self, parameters: Parameters, sample_rate_hz: float, name: str) -> Decoder | None:
+        codec = self.codec(parameters)
+        return None if codec.is_exact else make_decoder(name, codec.matrix, sample_rate_hz)
+
+    def _notice(self, notice: str | None) -> None:
+        if notice and notice not in self.notices:
+            self.notices.append(notice)

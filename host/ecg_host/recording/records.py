@@ -1,0 +1,104 @@
+"""The messages that only a recording holds. Positions count samples from the start of the recording."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from ecg_host.signals import InputScale
+from ecg_host.wire import fields
+from ecg_host.wire.messages import Header, Message, check_version, parse_message
+from ecg_node.protocol import FORMAT_VERSION
+
+MAGIC = b"ECGZ"
+MAX_GAP_DAYS = 90
+MAX_NOTE_CHARACTERS = 1000
+
+_STREAM, _CLOCK, _MARKER, _END = 32, 33, 34, 35
+_MAX_POSITION = 1 << 48
+_MAX_UNIX_US = 10**17  # later than the year 5000
+_MIN_UNIX_US = -6 * 10**16  # the first century
+
+
+@dataclass(frozen=True)
+class Placement:
+    """A stream's header, and where the stream's first sample lies. That is before 0 if the host joined late."""
+
+    header: Header
+    origin: int
+    input_scale: InputScale | None = None
+
+    def pack(self) -> bytes:
+        body = bytes([_STREAM, FORMAT_VERSION]) + fields.signed(self.origin) + fields.blob(self.header.pack())
+        if self.input_scale is None:
+            return body + fields.number(0)
+        numerator, denominator = self.input_scale.per_count.as_integer_ratio()
+        offset = self.input_scale.offset_counts
+        return body + fields.number(denominator) + fields.signed(numerator) + fields.signed(offset)
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The host's clock at one position."""
+
+    sample: int
+    unix_us: int
+    utc_offset_min: int
+
+    def pack(self) -> bytes:
+        return bytes([_CLOCK]) + b"".join(map(fields.signed, (self.sample, self.unix_us, self.utc_offset_min)))
+
+
+@dataclass(frozen=True)
+class Marker:
+    """A user's note at one sample of a recording."""
+
+    sample: int
+    note: str
+
+
+def pack_marker(marker: Marker) -> bytes:
+    return bytes([_MARKER]) + fields.signed(marker.sample) + fields.text(marker.note)
+
+
+@dataclass(frozen=True)
+class End:
+    """The recording was closed at this length. Its last frame may reach further, and lost frames less far."""
+
+    samples: int
+
+    def pack(self) -> bytes:
+        return bytes([_END]) + fields.signed(self.samples)
+
+
+def parse_record(body: bytes) -> Placement | Clock | Marker | End | Message | None:
+    reader = fields.Reader(body)
+    kind = reader.number()
+    if kind == _STREAM:
+        return _parse_placement(reader)
+    if kind == _CLOCK:
+        clock = Clock(_position(reader), reader.signed(), reader.signed())
+        if not (_MIN_UNIX_US < clock.unix_us < _MAX_UNIX_US and abs(clock.utc_offset_min) < 24 * 60):
+            raise fields.MalformedError("a clock reading is no date")
+        return clock
+    if kind == _MARKER:
+        return Marker(max(_position(reader), 0), reader.text())
+    if kind == _END:
+        return End(max(_position(reader), 0))
+    return parse_message(body)
+
+
+def _position(reader: fields.Reader) -> int:
+    position = reader.signed()
+    if abs(position) > _MAX_POSITION:
+        raise fields.MalformedError("a position is past the limit")
+    return position
+
+
+def _parse_placement(reader: fields.Reader) -> Placement:
+    check_version(reader)
+    origin = _position(reader)
+    header = parse_message(reader.blob())
+    if not isinstance(header, Header):
+        raise fields.MalformedError("a stream has no header")
+    denominator = reader.number()
+    scale = InputScale(Fraction(reader.signed(), denominator), reader.signed()) if denominator else None
+    return Placement(header, origin, scale)

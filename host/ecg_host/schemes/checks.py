@@ -1,0 +1,28 @@
+"""Checks on what callers pass to the schemes."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecg_host.arrays import Floats
+from ecg_host.errors import EcgError
+
+
+def finite_array(values: ArrayLike, name: str, dimensions: tuple[int, ...]) -> Floats:
+    try:
+        array = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise EcgError(f"{name} must be an array of numbers.") from error
+    if array.ndim not in dimensions or not array.size:
+        wanted = " or ".join(map(str, dimensions))
+        raise EcgError(f"{name} must be an array of {wanted} dimensions that is not empty; its shape is {array.shape}.")
+    if not np.isfinite(array).all():
+        raise EcgError(f"{name} holds NaN or infinity. Pass a stretch that has no gaps.")
+    return array
+
+
+def check_range(value: float, name: str, lowest: float, highest: float = math.inf) -> None:
+    if not (lowest <= value <= highest and math.isfinite(value)):
+        limits = f"at least {lowest:g}" if highest == math.inf else f"from {lowest:g} to {highest:g}"
+        raise EcgError(f"{name} must be {limits}, not {value}.")

@@ -1,0 +1,57 @@
+"""The papers' sensing matrices, and any decoder run on any matrix."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecg_host.arrays import Floats
+from ecg_host.decoders import make_decoder
+from ecg_host.errors import EcgError
+from ecg_host.schemes.checks import check_range, finite_array
+from ecg_host.sensing.matrix import MatrixSpec
+
+MATRIX_KINDS = ("gaussian", "bernoulli", "bernoulli-sparse", "demodulator", "scattered")
+
+
+def sensing_matrix(kind: str, measurements: int, window: int, *, seed: int = 1, ones: int = 4, density: float = 0.25) -> Floats:
+    """Φ, of shape `(measurements, window)`.
+
+    `ones` is the count in each column of "scattered", the node's own matrix. `density` is the chance of a 1 in
+    "bernoulli-sparse". Each row of "demodulator" adds one run of samples, under random signs.
+    """
+    check_range(measurements, "measurements", 1, window)
+    check_range(seed, "seed", 0)
+    random, shape = np.random.default_rng(seed), (measurements, window)
+    if kind == "gaussian":
+        return random.normal(0, window**-0.5, shape)
+    if kind == "bernoulli":
+        return random.choice([-(window**-0.5), window**-0.5], shape)
+    if kind == "bernoulli-sparse":
+        check_range(density, "density", 1 / window, 1)
+        return (random.random(shape) < density).astype(np.float64)
+    if kind == "demodulator":
+        matrix, columns = np.zeros(shape), np.arange(window)
+        matrix[columns * measurements // window, columns] = random.choice([-1, 1], window)
+        return matrix
+    if kind == "scattered":
+        check_range(ones, "ones", 1, measurements)
+        return MatrixSpec(window, measurements, ones, seed=seed).dense()
+    raise EcgError(f"There is no matrix of the kind {kind!r}. Choose one of: {', '.join(MATRIX_KINDS)}.")
+
+
+def recover(
+    decoder: str, matrix: ArrayLike, measurements_mv: ArrayLike, sample_rate_hz: float, *, step_mv: float = 0.0, **options: Any
+) -> Floats:
+    """The windows, one a row, that `decoder` rebuilds from `windows @ matrix.T`, quantized at `step_mv`."""
+    sensing = finite_array(matrix, "matrix", (2,))
+    measured = finite_array(measurements_mv, "measurements_mv", (1, 2))
+    check_range(sample_rate_hz, "sample_rate_hz", 100, 1000)
+    check_range(step_mv, "step_mv", 0)
+    if len(sensing) > sensing.shape[1] or not sensing.any():
+        raise EcgError("The matrix must have no more rows than columns, and not be all zeros. Is it transposed?")
+    if measured.shape[-1] != len(sensing):
+        raise EcgError(f"The matrix has {len(sensing)} rows, but each window has {measured.shape[-1]} measurements.")
+    rows = np.atleast_2d(measured)
+    windows = make_decoder(decoder, sensing, sample_rate_hz, **options).decode(rows, np.full(len(rows), step_mv))
+    return windows.reshape(*measured.shape[:-1], -1)

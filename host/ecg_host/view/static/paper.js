@@ -1,0 +1,211 @@
+// Draws a stretch of ECG on ruled paper. Positions are in samples unless their name says otherwise.
+
+import { colours, freshContext } from "./canvas.js";
+import { clock } from "./format.js";
+
+const FONT = "12px system-ui, sans-serif";
+const ERASER_PX = 22;
+const BEAT_ROW_PX = 12;
+
+// Spans drawn as bands, the later over the earlier.
+const BANDS = [
+  { kind: "unclear", label: "No clear beats", colour: "caution", opacity: 0.07 },
+  { kind: "lead_off", label: "Lead off", colour: "caution", opacity: 0.2 },
+  { kind: "missing", label: "No data", colour: "gap", opacity: 0.14, hatched: true },
+];
+
+/** Whole pixels to a millimetre keep the ruling crisp. */
+export const pixelsPerMm = (canvas) => (canvas.clientWidth < 640 ? 3 : 5);
+
+/**
+ * `scene` has the signal (`tiles`, `markers`, `rateHz`, `samples`, `withOriginal`), its scale (`pxPerSample`,
+ * `pxPerUnit`, `centre`, `calibration`), and either the `head` of a sweep or the `left` edge and `cursor` of a strip.
+ */
+export function drawPaper(canvas, scene) {
+  const context = freshContext(canvas);
+  const sheet = { ...scene, context, width: canvas.clientWidth, height: canvas.clientHeight, mm: pixelsPerMm(canvas) };
+  const across = sheet.width / scene.pxPerSample;
+  sheet.y = (value) => sheet.height / 2 - (value - scene.centre) * scene.pxPerUnit;
+  Object.assign(context, { font: FONT, lineJoin: "round", lineCap: "round", textBaseline: "middle" });
+  if (scene.head === undefined) {
+    drawRuling(sheet, scene.left * scene.pxPerSample);
+    drawStretch(sheet, scene.left, scene.left, scene.left + across);
+    drawCursor(sheet, (scene.cursor - scene.left) * scene.pxPerSample);
+  } else {
+    const origin = Math.floor(scene.head / across) * across;
+    drawRuling(sheet, 0);
+    drawStretch(sheet, origin - across, scene.head - across + ERASER_PX / scene.pxPerSample, origin, 0.55);
+    drawStretch(sheet, origin, origin, scene.head);
+    drawPen(sheet, (scene.head - origin) * scene.pxPerSample);
+  }
+  drawCalibration(sheet);
+}
+
+function drawRuling({ context, width, height, mm }, scrolledPx) {
+  context.fillStyle = colours.paper;
+  context.fillRect(0, 0, width, height);
+  for (const [step, colour] of [[mm, "grid-fine"], [5 * mm, "grid-bold"]]) {
+    context.fillStyle = colours[colour];
+    for (let x = -(Math.round(scrolledPx) % step); x < width; x += step) context.fillRect(x, 0, 1, height);
+    for (let y = Math.round(height / 2) % step; y < height; y += step) context.fillRect(0, y, width, 1);
+  }
+}
+
+/** Draw `start` to `stop`, where `origin` is the sample at the paper's left edge. */
+function drawStretch(sheet, origin, start, stop, ink = 1) {
+  start = Math.max(start, 0);
+  if (stop <= start) return;
+  const { context } = sheet;
+  const x = (sample) => (sample - origin) * sheet.pxPerSample;
+  const stretch = { ...sheet, x, start, stop, tiles: sheet.tiles.between(start - 1, stop + 1) };
+  context.save();
+  context.beginPath();
+  context.rect(x(start), 0, x(stop) - x(start), sheet.height);
+  context.clip();
+  for (const band of BANDS) drawBands(stretch, band);
+  drawTimes(stretch);
+  context.globalAlpha = ink;
+  const weight = sheet.mm < 5 ? 1.2 : 1.5;
+  if (sheet.withOriginal) drawCurve(stretch, "original", colours.original, weight * 1.5);
+  drawCurve(stretch, "values", colours.trace, weight);
+  drawClipping(stretch);
+  drawBeats(stretch);
+  context.globalAlpha = 1;
+  drawMarkers(stretch);
+  context.restore();
+}
+
+/** The visible part of each span of one kind, joined across tiles. */
+function spansOf({ tiles, start, stop }, kind) {
+  const spans = [];
+  for (const [first, last] of tiles.flatMap((tile) => tile[kind])) {
+    if (last <= start || first >= stop) continue;
+    if (spans.at(-1)?.[1] === first) spans.at(-1)[1] = Math.min(last, stop);
+    else spans.push([Math.max(first, start), Math.min(last, stop)]);
+  }
+  return spans;
+}
+
+function drawBands(stretch, { kind, label, colour, opacity, hatched }) {
+  const { context, height, x } = stretch;
+  for (const [first, last] of spansOf(stretch, kind)) {
+    const [left, width] = [x(first), Math.max(1.5, x(last) - x(first))];
+    context.save();
+    context.beginPath();
+    context.rect(left, 0, width, height);
+    context.clip();
+    Object.assign(context, { fillStyle: colours[colour], strokeStyle: colours[colour], globalAlpha: opacity, lineWidth: 2 });
+    context.fill();
+    if (hatched) {
+      context.beginPath();
+      for (let foot = Math.floor((left - height) / 12) * 12; foot < left + width; foot += 12) {
+        context.moveTo(foot, height);
+        context.lineTo(foot + height, 0);
+      }
+      context.stroke();
+    }
+    context.restore();
+    if (context.measureText(label).width + 24 < width) drawTag(context, label, left + 6, BEAT_ROW_PX + 2, colour);
+  }
+}
+
+function drawTag(context, text, left, middle, colour) {
+  context.fillStyle = colours[colour];
+  context.beginPath();
+  context.roundRect(left, middle - 10, context.measureText(text).width + 12, 20, 4);
+  context.fill();
+  context.fillStyle = colours.paper;
+  context.fillText(text, left + 6, middle + 0.5);
+}
+
+function drawCurve({ context, tiles, start, stop, x, y }, series, colour, lineWidth) {
+  context.beginPath();
+  let next = null; // the sample that would continue the line: no line crosses a gap or a tile not yet fetched
+  for (const tile of tiles) {
+    const values = tile[series] ?? [];
+    const last = Math.min(values.length - 1, Math.ceil(stop) - tile.start);
+    for (let index = Math.max(0, Math.floor(start) - tile.start); index <= last; index++) {
+      if (values[index] === null) continue;
+      const sample = tile.start + index;
+      context[sample === next ? "lineTo" : "moveTo"](x(sample), y(values[index]));
+      next = sample + 1;
+    }
+  }
+  Object.assign(context, { strokeStyle: colour, lineWidth });
+  context.stroke();
+}
+
+function drawClipping(stretch) {
+  const { context, height, x } = stretch;
+  let labelledUntil = -Infinity;
+  for (const [first, last] of spansOf(stretch, "clipped")) {
+    drawCurve({ ...stretch, start: first, stop: last - 1 }, "values", colours.accent, 3.5);
+    context.fillStyle = colours.accent;
+    context.fillRect(x(first) - 1, height - 30, x(last) - x(first) + 2, 4);
+    if (x(first) < labelledUntil) continue;
+    context.fillText("Clipped", x(first) - 1, height - 39);
+    labelledUntil = x(first) + 200;
+  }
+}
+
+function drawBeats({ context, tiles, x }) {
+  context.fillStyle = colours.accent;
+  context.beginPath();
+  for (const beat of tiles.flatMap((tile) => tile.beats)) {
+    context.moveTo(x(beat) - 4, BEAT_ROW_PX - 3);
+    context.lineTo(x(beat) + 4, BEAT_ROW_PX - 3);
+    context.lineTo(x(beat), BEAT_ROW_PX + 4);
+  }
+  context.fill();
+}
+
+function drawTimes({ context, height, start, stop, samples, rateHz, pxPerSample, x }) {
+  const everyS = [1, 2, 5, 10].find((seconds) => seconds * rateHz * pxPerSample >= 70);
+  context.fillStyle = colours.muted;
+  for (let second = Math.floor(start / rateHz / everyS) * everyS; second * rateHz < Math.min(stop, samples); second += everyS) {
+    context.fillRect(Math.round(x(second * rateHz)), height - 7, 1, 7);
+    context.fillText(clock(second), x(second * rateHz) + 4, height - 10);
+  }
+}
+
+function drawMarkers({ context, height, markers, start, stop, x }) {
+  const rowEnds = [-Infinity, -Infinity, -Infinity];
+  for (const { sample, note } of markers) {
+    if (sample < start || sample > stop) continue;
+    const letters = [...(note || "Marker")];
+    const text = letters.length > 28 ? `${letters.slice(0, 27).join("")}…` : letters.join("");
+    const row = Math.max(0, rowEnds.findIndex((end) => end < x(sample)));
+    rowEnds[row] = x(sample) + context.measureText(text).width + 14;
+    context.fillStyle = colours.marker;
+    context.fillRect(x(sample) - 0.75, 0, 1.5, height);
+    drawTag(context, text, x(sample), 38 + 23 * row, "marker");
+  }
+}
+
+function drawPen({ context, tiles, head, y }, x) {
+  const sample = Math.ceil(head) - 1;
+  const tile = tiles.at(sample);
+  const value = tile?.values[sample - tile.start] ?? null;
+  if (value === null) return;
+  context.fillStyle = colours.accent;
+  context.beginPath();
+  context.arc(x, y(value), 3.5, 0, 2 * Math.PI);
+  context.fill();
+}
+
+function drawCursor({ context, height }, x) {
+  context.fillStyle = colours.muted;
+  for (let y = 0; y < height; y += 8) context.fillRect(Math.round(x), y, 1, 4);
+}
+
+function drawCalibration({ context, height, mm, pxPerUnit, calibration }) {
+  const [left, foot] = [2 * mm + 0.5, height - 26.5];
+  // At a high gain a whole millivolt would tower over the trace.
+  const size = calibration.size / (calibration.size * pxPerUnit > 10.5 * mm ? 4 : 1);
+  const top = foot - size * pxPerUnit;
+  context.beginPath();
+  for (const [x, y] of [[0, foot], [1, foot], [1, top], [3, top], [3, foot], [4, foot]]) context.lineTo(left + x * mm, y);
+  Object.assign(context, { strokeStyle: colours.muted, fillStyle: colours.muted, lineWidth: 1 });
+  context.stroke();
+  context.fillText(`${Number(size.toPrecision(3))} ${calibration.unit}`, left + 4 * mm, top + 5);
+}

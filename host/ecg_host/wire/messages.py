@@ -1,0 +1,132 @@
+"""What a node says besides frames. Unknown kinds, and fields after the known ones, are left for later versions."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from ecg_host.errors import EcgError
+from ecg_host.wire import fields
+from ecg_node import VERSION, protocol
+from ecg_node.parameters import Parameters
+
+HEALTH_COUNTERS = ("missed_ticks", "ring_overruns", "dropped_frames", "link_errors", "bad_commands", "longest_slice_us")
+
+
+@dataclass(frozen=True)
+class Header:
+    """All that it takes to decode one stream's frames."""
+
+    stream_id: int
+    boot_id: int
+    rate_millihz: int
+    uv_per_count: Fraction
+    mains_hz: int  # 0 with the notch off
+    audit_every_frames: int  # 0 with the audit off
+    profile: str
+    node_name: str
+    firmware_version: str
+    parameters: Parameters
+
+    @property
+    def sample_rate_hz(self) -> float:
+        return self.rate_millihz / 1000
+
+    def pack(self) -> bytes:
+        scale = self.uv_per_count.as_integer_ratio()
+        numbers = (protocol.HEADER, protocol.FORMAT_VERSION, self.stream_id, self.boot_id, self.rate_millihz, *scale)
+        return b"".join(
+            [
+                *map(fields.number, (*numbers, self.mains_hz, self.audit_every_frames)),
+                *map(fields.text, (self.profile, self.node_name, self.firmware_version)),
+                fields.blob(self.parameters.pack()),
+            ]
+        )
+
+
+@dataclass(frozen=True)
+class Status:
+    boot_id: int
+    stream_id: int  # 0 before the first stream of this boot
+    running: bool
+    lead_off: bool
+    keyed: bool
+    oldest_frame: int  # the backlog holds the frames from here up to `next_frame`
+    next_frame: int
+    samples_since_frame: int  # taken since the start of `next_frame`: the node's position as it sent this
+    health: dict[str, int]
+
+
+@dataclass(frozen=True)
+class Problem:
+    text: str
+
+
+@dataclass(frozen=True)
+class Challenge:
+    node_name: str
+    nonce: bytes
+
+
+@dataclass(frozen=True)
+class Refusal:
+    pass
+
+
+Message = Header | Status | Problem | Challenge | Refusal
+
+
+class VersionError(EcgError):
+    """A node or a file speaks a format that this host does not."""
+
+    def __init__(self, version: int) -> None:
+        super().__init__(
+            f"This is format version {version}, and ecg-host {VERSION} reads version {protocol.FORMAT_VERSION}. "
+            "Upgrade ecg-host; for a node, `ecg-host flash` also puts matching firmware on it."
+        )
+
+
+def check_version(reader: fields.Reader) -> None:
+    if (version := reader.number()) != protocol.FORMAT_VERSION:
+        raise VersionError(version)
+
+
+def parse_message(body: bytes) -> Message | None:
+    reader = fields.Reader(body)
+    kind = reader.number()
+    if kind not in (protocol.HEADER, protocol.STATUS, protocol.PROBLEM, protocol.CHALLENGE, protocol.REFUSAL):
+        return None
+    check_version(reader)
+    if kind == protocol.HEADER:
+        return _parse_header(reader)
+    if kind == protocol.STATUS:
+        boot_id, stream_id, state, oldest, following, samples = (reader.number() for _ in range(6))
+        health = {name: reader.number() for name in HEALTH_COUNTERS}
+        return Status(
+            boot_id, stream_id, bool(state & 1), bool(state & 2), bool(state & 4), oldest, following, samples, health
+        )
+    if kind == protocol.PROBLEM:
+        return Problem(_printable(reader.text()))
+    if kind == protocol.CHALLENGE:
+        return Challenge(_printable(reader.text()), reader.blob())
+    return Refusal()
+
+
+def _parse_header(reader: fields.Reader) -> Header:
+    stream_id, boot_id, rate_millihz, span_uv, span_counts, mains_hz, audit_every = (reader.number() for _ in range(7))
+    profile, node_name, firmware_version = (_printable(reader.text()) for _ in range(3))
+    if not (stream_id and span_uv and span_counts):
+        raise fields.MalformedError("the stream's id or scale is zero")
+    if not 128_000 <= rate_millihz <= 500_000:
+        raise fields.MalformedError(f"a sample rate of {rate_millihz / 1000:g} Hz is outside 128 to 500")
+    try:
+        parameters = Parameters.unpack(reader.blob())
+    except ValueError as error:
+        raise fields.MalformedError(str(error)) from error
+    scale = Fraction(span_uv, span_counts)
+    return Header(
+        stream_id, boot_id, rate_millihz, scale, mains_hz, audit_every, profile, node_name, firmware_version, parameters
+    )
+
+
+def _printable(text: str) -> str:
+    """These words end up on a terminal, which must not take them for commands."""
+    return "".join(character if character.isprintable() else "?" for character in text)
