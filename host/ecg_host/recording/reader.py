@@ -14,7 +14,7 @@ from ecg_host.recording.audit import Audit, Auditor
 from ecg_host.recording.contents import Contents
 from ecg_host.recording.rebuild import Rebuilder
 from ecg_host.recording.records import MAX_GAP_DAYS, Marker, Placement
-from ecg_host.signals import MISSING, Trace
+from ecg_host.signals import MISSING, InputScale, Trace
 from ecg_node.parameters import Parameters
 from ecg_node.protocol import FORMAT_VERSION
 
@@ -104,6 +104,10 @@ class Recording:
     @property
     def unit(self) -> str:
         return "counts" if self._placement.input_scale else "mV"
+
+    @property
+    def input_scale(self) -> InputScale | None:
+        return self._placement.input_scale
 
     @property
     def uv_per_count(self) -> float:
