@@ -1,0 +1,99 @@
+"""A recording cut into tiles: ten seconds of rebuilt signal each, with its flags, beats and heart rate."""
+
+import math
+import time
+from collections import OrderedDict, deque
+from typing import Any
+
+import numpy as np
+
+from ecg_host.analysis.beats import CONTEXT_S, rhythm_in
+from ecg_host.analysis.rhythm import RATE_WINDOW_S, Span
+from ecg_host.arrays import Flags, Floats
+from ecg_host.recording import Recording
+from ecg_host.signals import CLIPPED, LEAD_OFF, MISSING, Trace, runs_of
+
+Json = dict[str, Any]
+
+_TILE_S = 10
+_RATES_PER_TILE = 20
+_KEPT_TILES = 64
+_KEPT_CHANGES = 32
+
+
+class Tiles:
+    """Decodes only what is asked for, and keeps the latest of it. Use it from one thread at a time."""
+
+    def __init__(self, recording: Recording, decoder: str, original: Trace | None) -> None:
+        self.recording = recording
+        self.tile_samples = _TILE_S * round(recording.sample_rate_hz)
+        self.revision = 0
+        self.changes: deque[int] = deque(maxlen=_KEPT_CHANGES)  # the first tile that each revision touched
+        self.changed_at_s = -math.inf  # on the monotonic clock
+        self._decoder = decoder
+        self._original = original
+        self._decoded: OrderedDict[int, tuple[Floats, Flags]] = OrderedDict()  # each tile's start, or all of it
+        self._tiles_before = -(-round(RATE_WINDOW_S + CONTEXT_S) // _TILE_S)
+        self._tiles_after = -(-round(CONTEXT_S) // _TILE_S)
+
+    def refresh(self) -> None:
+        changed_from = self.recording.refresh()
+        if changed_from is None:
+            return
+        for index, (values, flags) in list(self._decoded.items()):
+            unchanged = max(changed_from - index * self.tile_samples, 0)
+            self._decoded[index] = values[:unchanged], flags[:unchanged]
+        self.revision += 1
+        self.changed_at_s = time.monotonic()
+        self.changes.append(changed_from // self.tile_samples - self._tiles_after)
+
+    def tile(self, index: int) -> Json:
+        """Past the end of the recording a tile is empty."""
+        start = index * self.tile_samples
+        trace = self._read(max(index - self._tiles_before, 0), index + self._tiles_after)
+        own = slice(start - trace.first_sample, start - trace.first_sample + self.tile_samples)
+        values, flags = trace.values[own], trace.flags[own]
+        stop = start + len(values)
+        rhythm = rhythm_in([trace])
+        rate_step = self.tile_samples // _RATES_PER_TILE
+
+        def flagged(flag: int) -> list[Span]:
+            return [(start + first, start + last) for first, last in runs_of(flags & flag)]
+
+        tile = {
+            "revision": self.revision,
+            "start": start,
+            "values": _numbers(values),
+            "missing": flagged(MISSING),
+            "lead_off": flagged(LEAD_OFF),
+            "clipped": flagged(CLIPPED),
+            "unclear": [(max(a, start), min(b, stop)) for a, b in rhythm.unclear if a < stop and b > start],
+            "beats": rhythm.beats[(rhythm.beats >= start) & (rhythm.beats < stop)].tolist(),
+            "heart_rate_step": rate_step,
+            "heart_rate_bpm": _numbers(rhythm.heart_rate_bpm(np.arange(start, stop, rate_step))),
+        }
+        if self._original is not None:
+            tile["original"] = _numbers(self._original.values[np.arange(start, stop) % len(self._original.values)])
+        return tile
+
+    def _read(self, first: int, last: int) -> Trace:
+        values, flags = zip(*map(self._decode, range(first, last + 1)), strict=True)
+        rate_hz, unit = self.recording.sample_rate_hz, self.recording.unit
+        return Trace(np.concatenate(values), np.concatenate(flags), rate_hz, first * self.tile_samples, unit)
+
+    def _decode(self, index: int) -> tuple[Floats, Flags]:
+        values, flags = self._decoded.pop(index, (np.zeros(0), np.zeros(0, np.uint8)))
+        start = index * self.tile_samples
+        rest = self.recording.read(start + len(values), start + self.tile_samples, self._decoder)
+        self._decoded[index] = np.append(values, rest.values), np.append(flags, rest.flags)
+        if len(self._decoded) > _KEPT_TILES:
+            self._decoded.popitem(last=False)
+        return self._decoded[index]
+
+
+def _numbers(values: Floats) -> list[float | None]:
+    """With null for NaN, and with no more digits than a screen can show."""
+    known = np.isfinite(values)
+    extent = float(np.ptp(values[known])) if known.any() else 0.0
+    rounded = values.round(4 - math.floor(math.log10(extent))) if extent else values
+    return [value if is_known else None for value, is_known in zip(rounded.tolist(), known.tolist(), strict=True)]
