@@ -21,11 +21,19 @@ class Generator:
         return self._state % limit
 
 
+def banded_order(window: int, spread: int, seed: int) -> "list[int]":
+    """The columns after their jitter. A banded row sums a run of them."""
+    generator = Generator(seed)
+    keys = [(column + generator.below(2 * spread + 1)) * window + column for column in range(window)]
+    keys.sort()
+    return [key % window for key in keys]
+
+
 def build_rows(window: int, measurements: int, ones: int, spread: int, seed: int) -> "array[int]":
     """The rows of each column's ones: column `c` has them at `[c * ones : (c + 1) * ones]`."""
     rows = array("H", range(window * ones))
-    generator = Generator(seed)
     if spread == SCATTERED:
+        generator = Generator(seed)
         for column in range(window):
             first = column * ones
             for slot in range(first, first + ones):
@@ -34,8 +42,6 @@ def build_rows(window: int, measurements: int, ones: int, spread: int, seed: int
                     row = generator.below(measurements)
                 rows[slot] = row
     else:
-        order = [(column + generator.below(2 * spread + 1)) * window + column for column in range(window)]
-        order.sort()
-        for rank, key in enumerate(order):
-            rows[key % window] = rank * measurements // window
+        for rank, column in enumerate(banded_order(window, spread, seed)):
+            rows[column] = rank * measurements // window
     return rows

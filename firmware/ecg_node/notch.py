@@ -7,12 +7,16 @@ from micropython import const
 
 from ecg_node.mains import notch_gains
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from viper import ptr16, ptr32
+
 _BIAS = const(0x20000000)  # signed state is stored above this, as ptr32 does not extend signs on 64-bit ports
 _HUM_LIMIT = const(1 << 22)
 
 
 @micropython.viper
-def _filter(samples: ptr16, index: int, stop: int, state: ptr32):
+def _filter(samples: ptr16, index: int, stop: int, state: ptr32) -> int:
     tuning = state[0] - _BIAS
     lowest = state[1] - _BIAS
     highest = state[2] - _BIAS
@@ -68,13 +72,14 @@ def _filter(samples: ptr16, index: int, stop: int, state: ptr32):
     state[9] = last_slope + _BIAS
     state[10] = usual_bend + _BIAS
     state[11] = last_clean + _BIAS
+    return index
 
 
 class Notch:
     def __init__(self, mains_hz: int, rate_hz: int) -> None:
         self._state = array("i", [value + _BIAS for value in notch_gains(mains_hz, rate_hz) + (0,) * 5] + [0])
 
-    def filter(self, samples: array, start: int, stop: int) -> None:
+    def filter(self, samples: "array[int]", start: int, stop: int) -> None:
         """Filter `samples[start:stop]`, which hold count + 32768, in place."""
         if start < stop:
             _filter(samples, start, stop, self._state)

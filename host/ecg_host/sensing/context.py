@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ecg_host.arrays import Counts
 from ecg_node import tables
-from ecg_node.layout import context_start
+from ecg_node.layout import context_start, level_bits
 from ecg_node.parameters import Parameters
 
 PROBABILITY_BITS = 15
@@ -20,7 +20,7 @@ SHAPES, SCALES, FRACTIONS = 4, 20, 16
 PACES = 3
 HIDDEN = 8
 CLASSES = 14
-# Where each input's rows start in the first layer: the last difference (at each pace), then six inputs of 27 or 28 rows.
+# Where each input's rows start in the first layer, after those of the last difference at each pace.
 SECOND_ROW, THIRD_ROW, DRIFT_ROW, ACTIVITY_ROW, PEAK_ROW, ROUGHNESS_ROW, ROWS = 55, 82, 109, 123, 150, 177, 205
 
 SIZE_CLASS = np.frombuffer(tables.SIZE_CLASS, np.uint8).astype(np.int64)
@@ -49,6 +49,7 @@ class Context:
 
     def __init__(self, parameters: Parameters, frames: int) -> None:
         self.pace, self._first_scale, shift, roughness = context_start(parameters)
+        self._level_bits = level_bits(parameters)
         zeros = np.zeros(frames, np.int64)
         self.sign = zeros + 1
         self.shift = zeros + shift
@@ -73,7 +74,7 @@ class Context:
     def predict_first(self) -> tuple[Counts, Counts, Counts]:
         """As `predict`, for the level that starts a frame."""
         zeros = np.zeros_like(self.sign)
-        return _distribution(zeros, zeros + self._first_scale, zeros)
+        return self._distribution(zeros, zeros + self._first_scale, zeros)
 
     def predict(self) -> tuple[Counts, Counts, Counts]:
         """For the next mirrored difference: its distribution, its raw low bits, and the centre of the bits above."""
@@ -87,7 +88,7 @@ class Context:
         offset, of_last, of_second, of_third = ((term >> 6) - 512 for term in terms)
         mean = (of_last * self.last + of_second * self.second + of_third * self.third) * self.sign
         scale = np.maximum((scale >> 10) - 16, 0) + 4 * self.shift
-        return _distribution(mean + (offset << self.shift), scale, np.minimum(np.maximum(shape >> 12, 6), 9) - 6)
+        return self._distribution(mean + (offset << self.shift), scale, np.minimum(np.maximum(shape >> 12, 6), 9) - 6)
 
     def advance(self, difference: Counts) -> None:
         """Take in the next difference, not mirrored."""
@@ -107,9 +108,9 @@ class Context:
     def _size_class(self, values: Counts) -> Counts:
         return SIZE_CLASS.take(np.abs(values) >> self.shift, mode="clip")
 
-
-def _distribution(mean: Counts, scale: Counts, shape: Counts) -> tuple[Counts, Counts, Counts]:
-    """`mean` is in 1/64 level and `scale` in quarter octaves."""
-    raw_bits = np.maximum((scale >> 2) - 4, 0)
-    mean = (mean + 32) >> (raw_bits + 2)
-    return (shape * SCALES + scale - 4 * raw_bits) * FRACTIONS + (mean & 15), raw_bits, mean >> 4
+    def _distribution(self, mean: Counts, scale: Counts, shape: Counts) -> tuple[Counts, Counts, Counts]:
+        """`mean` is in 1/64 level and `scale` in quarter octaves."""
+        octaves = np.maximum((scale >> 2) - 4, 0)
+        raw_bits = np.minimum(octaves, self._level_bits)
+        mean = (mean + 32) >> (raw_bits + 2)
+        return (shape * SCALES + scale - 4 * octaves) * FRACTIONS + (mean & 15), raw_bits, mean >> 4

@@ -27,7 +27,7 @@ def encode_levels(levels: Counts, parameters: Parameters) -> list[bytes]:
         mirrored = difference * context.sign
         symbol = np.minimum(np.maximum((mirrored >> raw_bits) - centre + CENTRE_SYMBOL, 0), SYMBOLS - 1)
         edge = distribution * (SYMBOLS + 1) + symbol
-        coder.put(edges[edge], edges[edge + 1] - edges[edge], PROBABILITY_BITS)
+        coder.put(edges[edge], edges[edge + 1] - edges[edge])
         escaped = symbol % (SYMBOLS - 1) == 0
         coder.put_raw(np.where(escaped, level + (1 << width - 1), mirrored), np.where(escaped, width, raw_bits))
         if index:
@@ -49,7 +49,7 @@ def decode_levels(payloads: Sequence[bytes], parameters: Parameters) -> tuple[Co
     in_range = np.ones(len(payloads), bool)
     for index in range(len(levels)):
         distribution, raw_bits, centre = context.predict() if index else context.predict_first()
-        place = coder.peek(PROBABILITY_BITS)
+        place = coder.peek()
         edge = first_guesses[(distribution << PROBABILITY_BITS | place) >> _COARSE_BITS]
         if (low := np.flatnonzero(edges[edge + 1] <= place)).size:
             edge[low] = np.searchsorted(_ranked_edges(), distribution[low] << 16 | place[low], "right") - 1

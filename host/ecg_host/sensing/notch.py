@@ -33,10 +33,7 @@ class Notch:
                 size = abs(bend)
                 usual_bend += size
                 size = min(size, (usual_bend >> 6) + 1)  # a QRS complex must not ring the oscillator
-                if (bend > 0) == (hum > older_hum):
-                    tuning = max(tuning - slew, lowest)
-                else:
-                    tuning = min(tuning + slew, highest)
+                tuning = max(tuning - slew, lowest) if (bend > 0) == (hum > older_hum) else min(tuning + slew, highest)
                 bend = size if bend > 0 else -size
             usual_bend -= usual_bend >> 6
             older_hum = last_hum + (bend * gain >> 6)

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ecg_host.arrays import Counts
 
 FULL_RANGE = (1 << 30) - 1
 LEAST_RANGE = 1 << 22
-RAW_CHUNK_BITS = 15
+PART_BITS = 15
 
 
 class RangeEncoder:
@@ -18,11 +19,11 @@ class RangeEncoder:
         self._digits = np.zeros((frames, max_bytes), np.uint16)  # bit 8 is a carry into the digit before
         self._lengths = np.zeros(frames, np.int64)
 
-    def put(self, start: Counts, size: Counts | int, bits: Counts | int) -> None:
-        """Narrow the range to `size` parts from `start` on, out of 2**bits."""
-        part = self._range >> bits
+    def put(self, start: Counts, size: Counts) -> None:
+        """Narrow the range to `size` parts from `start` on, out of 2**15."""
+        part = self._range >> PART_BITS
         self._low += part * start
-        self._range = part * size
+        self._range = np.where(size >> PART_BITS, self._range, part * size)  # the whole range codes nothing
         while (short := np.flatnonzero(self._range < LEAST_RANGE)).size:
             self._digits[short, self._lengths[short]] = self._low[short] >> 22
             self._lengths[short] += 1
@@ -32,8 +33,8 @@ class RangeEncoder:
     def put_raw(self, values: Counts, bits: Counts) -> None:
         """The low `bits` of each value, the lowest first."""
         while bits.any():
-            chunk = np.minimum(bits, RAW_CHUNK_BITS)
-            self.put(values & (1 << chunk) - 1, 1, chunk)
+            chunk = np.minimum(bits, PART_BITS)
+            self.put((values & (1 << chunk) - 1) << PART_BITS - chunk, 1 << PART_BITS - chunk)
             values, bits = values >> chunk, bits - chunk
 
     def finish(self) -> list[bytes]:
@@ -61,18 +62,18 @@ class RangeDecoder:
         self._part = self._range
         self._strayed = np.zeros(len(payloads), bool)
 
-    def peek(self, bits: Counts | int) -> Counts:
-        """Which of 2**bits parts the code lies in. `take` must follow."""
-        self._part = self._range >> bits
-        place: Counts = (self._code >> 2) // self._part
-        if (outside := place >> bits > 0).any():
+    def peek(self, wanted: NDArray[np.bool_] | bool = True) -> Counts:
+        """Which of 2**15 parts the code lies in. `take` must follow."""
+        self._part = self._range >> PART_BITS
+        place: Counts = (self._code >> 2) // self._part * wanted
+        if (outside := place >> PART_BITS > 0).any():
             self._strayed |= outside
             place[outside] = self._code[outside] = 0
         return place
 
-    def take(self, start: Counts, size: Counts | int) -> None:
+    def take(self, start: Counts, size: Counts) -> None:
         self._code -= 4 * self._part * start
-        self._range = self._part * size
+        self._range = np.where(size >> PART_BITS, self._range, self._part * size)
         while (short := np.flatnonzero(self._range < LEAST_RANGE)).size:
             self._code[short] = self._code[short] << 8 | self._bytes[np.minimum(self._next[short], self._ends[short])]
             self._next[short] += 1
@@ -82,13 +83,13 @@ class RangeDecoder:
         values = np.zeros_like(bits)
         done = 0
         while bits.any():
-            chunk = np.minimum(bits, RAW_CHUNK_BITS)
-            place = self.peek(chunk)
-            self.take(place, 1)
+            chunk = np.minimum(bits, PART_BITS)
+            place = self.peek(chunk > 0) >> PART_BITS - chunk
+            self.take(place << PART_BITS - chunk, 1 << PART_BITS - chunk)
             values |= place << done
-            bits, done = bits - chunk, done + RAW_CHUNK_BITS
+            bits, done = bits - chunk, done + PART_BITS
         return values
 
-    def is_sound(self) -> np.typing.NDArray[np.bool_]:
+    def is_sound(self) -> NDArray[np.bool_]:
         unread = self._ends - self._next + 4
         return np.asarray(~self._strayed & (unread >= 0) & (unread <= 1) & (self._lengths > 0))

@@ -1,0 +1,47 @@
+"""Sensing, quantizing and entropy coding in short slices. docs/codec.md is the specification.
+
+Rules for the viper code in this package:
+- Every value fits 32 bits with its sign, so that 32-bit and 64-bit ports agree.
+- `ptr32` does not extend signs on 64-bit ports, so signed values are stored above `_BIAS`.
+- Write `0 - x`: in MicroPython 1.28 `-x` can overwrite `x`.
+- A function's first three locals, arguments included, live in registers, so the busiest come first.
+"""
+
+from array import array
+
+from ecg_node.layout import max_payload_bytes
+from ecg_node.parameters import SCATTERED, Parameters
+
+
+class Encoder:
+    """Give it a window, then call `work` until that returns False. Nothing is allocated after construction.
+
+    After a frame's last window its payload is `payload[payload_start:payload_stop]`, until the next `begin_window`.
+    """
+
+    def __init__(self, parameters: Parameters) -> None:
+        if parameters.sample_bits != 16:
+            raise ValueError("the node codes 16-bit samples only")
+        self.max_payload_bytes = max_payload_bytes(parameters)
+        self.payload = bytearray(self.max_payload_bytes)
+        self.payload_start = self.payload_stop = 0
+        self.samples = array("H")
+        self._busy = False
+        # Only the code that the profile needs takes up heap.
+        if parameters.spread == SCATTERED:
+            from ecg_node.codec.scattered import slices
+        else:
+            from ecg_node.codec.banded import slices
+        self._slices = slices(self, parameters)
+        next(self._slices)  # the first slice builds the matrix and the buffers
+
+    def begin_window(self, samples: "array[int]") -> None:
+        """`samples` hold count + 32768, and must stay as they are until `work` returns False."""
+        self.samples = samples
+        self._busy = True
+
+    def work(self) -> bool:
+        """Do one slice. True while more remain."""
+        if self._busy:
+            self._busy = next(self._slices)
+        return self._busy
