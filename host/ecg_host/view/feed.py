@@ -88,7 +88,7 @@ class Feed:
         await asyncio.gather(self._summary.close(), self._audit.close())
 
     async def state(self) -> Json:
-        status = self._channel.status
+        status, asked_unix_s = self._channel.status, time.time()
         if status is None or status.has_file:
             await asyncio.wait([self._summary.renew()], timeout=_FRESH_WAIT_S)
         summary = self._summary.value
@@ -100,7 +100,7 @@ class Feed:
             "name": status.name if status else (summary and summary["node"]) or self._path.stem,
             "link": self._link(summary),
             "recording": summary and summary | extras,
-            "age_s": time.time() - end_unix_s if end_unix_s else None,
+            "age_s": asked_unix_s - end_unix_s if end_unix_s else None,
             "problem": self._summary.problem or self._audit.problem,
         }
 
@@ -113,14 +113,21 @@ class Feed:
         self._has_served_tile = True
         return text
 
-    async def add_marker(self, sample: int, note: str) -> None:
-        if (summary := self._summary.value) is None:
+    async def add_marker(self, sample: int | None, note: str) -> int:
+        """Without a `sample` the marker is put at the present. Returns where it went."""
+        state = await self.state()
+        if (summary := state["recording"]) is None:
             raise EcgError("The recording has not begun yet.")
+        if sample is None:
+            if summary["finished"] or state["age_s"] is None:
+                raise EcgError("This recording is not running. Give the marker a sample.")
+            sample = int(summary["samples"] + max(state["age_s"], 0) * summary["sample_rate_hz"])
         # During an outage the present lies far beyond the last frame.
         reach = 0 if summary["finished"] else MAX_GAP_DAYS * 86400 * summary["sample_rate_hz"]
         if sample >= summary["samples"] + reach:
             raise EcgError("That moment is after the end of the recording.")
         await asyncio.to_thread(append_marker, self._path, sample, note)
+        return sample
 
     def _link(self, summary: Json | None) -> Json:
         if (status := self._channel.status) is None:

@@ -106,12 +106,11 @@ class LivePage:
             body = await request.json()
         except (ValueError, LookupError, RecursionError):
             body = None
-        match body:
-            case {"sample": int(sample), "note": str(note)} if not isinstance(sample, bool):
-                # Half an emoji, as a length limit can leave it, has no UTF-8 form.
-                await self._feed(request).add_marker(sample, note.encode(errors="replace").decode())
-                return web.json_response({"sample": sample})
-        raise EcgError('A marker is {"sample": a whole number, "note": text}.')
+        sample, note = (body.get("sample"), body.get("note")) if isinstance(body, dict) else (None, None)
+        if not isinstance(note, str) or not (sample is None or type(sample) is int):
+            raise EcgError('A marker is {"note": text}, or {"note": text, "sample": a whole number}.')
+        note = note.encode(errors="replace").decode()  # half an emoji, as a length limit can leave, has no UTF-8 form
+        return web.json_response({"sample": await self._feed(request).add_marker(sample, note)})
 
 
 @web.middleware

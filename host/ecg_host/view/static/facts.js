@@ -13,10 +13,9 @@ const LINK_STATES = {
 const TOO_COARSE = "This profile is too coarse for this signal: the audit shows a large error. Record with --profile fine.";
 const REASONS = { missing: "No data", lead_off: "Lead off", unclear: "No clear beats" };
 
-export function showLink(find, { name, link }, speed) {
+export function showLink(find, { name, link }, spedUp) {
   setText(find(".name"), name);
-  const spedUp = link.state === "streaming" && speed > 1.5;
-  setText(find(".link"), spedUp ? "Live, sped up" : LINK_STATES[link.state]);
+  setText(find(".link"), spedUp && link.state === "streaming" ? "Live, sped up" : LINK_STATES[link.state]);
   find(".link").dataset.state = link.state;
   find(".backlog").hidden = !link.pending_frames;
   setText(find(".backlog"), `Catching up: ${duration(link.backlog_s)} to fetch`);
@@ -26,7 +25,7 @@ export function showFigures(find, recording) {
   const { audit, sample_rate_hz: rateHz, start_time: startTime } = recording;
   const started = startTime && new Date(startTime).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
   const about = [recording.file, recording.profile, `${rateHz} Hz`, `${recording.decoder} decoder`, started];
-  setText(find(".about"), about.filter(Boolean).join(" · "));
+  setText(find(".about"), about.filter(Boolean).map((part) => part.replaceAll(" ", "\u00a0")).join(" · "));
   setText(find(".duration"), clock(recording.samples / rateHz));
   setText(find(".bits"), recording.bits_per_sample?.toFixed(2) ?? "–");
   setText(find(".audit"), auditText(audit, recording.unit));
@@ -76,6 +75,6 @@ export function showPulse(find, tile, sample, stale) {
   const reason = stale || REASONS[trouble];
   const rate = reason || !tile ? null : tile.heart_rate_bpm[Math.floor((sample - tile.start) / tile.heart_rate_step)];
   setText(find(".rate"), rate ? String(Math.round(rate)) : "–");
-  setText(find(".quality"), reason || (rate ? "10 s average" : tile ? "Counting beats" : ""));
+  setText(find(".quality"), reason || (rate ? "10 s average" : tile ? "Counting beats" : "Decoding"));
   find(".pulse").classList.toggle("withheld", !rate);
 }

@@ -13,7 +13,7 @@ export const isAskingForNote = () => dialog.open;
 
 /** Fix the moment in every recording first, and only then ask for the note, however long that takes to type. */
 export function askForMarker(panels, wall) {
-  unsaved = panels.filter((panel) => panel.recording).map((panel) => ({ panel, time: panel.markerTime(wall) }));
+  unsaved = panels.map((panel) => ({ panel, time: panel.markerTime(wall) })).filter(({ time }) => time !== null);
   if (!unsaved.length) return;
   title.textContent = `Marker at ${clock(unsaved[0].time)}`;
   note.value = "";
@@ -30,7 +30,7 @@ dialog.querySelector("form").onsubmit = async (event) => {
     // A second try after a failure writes only to the recordings that have not got the marker.
     for (; unsaved.length; unsaved.shift()) {
       const { panel, time } = unsaved[0];
-      await saveMarker(panel.channel, Math.round(time * panel.recording.sample_rate_hz), note.value.trim());
+      await saveMarker(panel.channel, Math.floor(time * panel.recording.sample_rate_hz), note.value.trim());
     }
     dialog.close();
     announcement.textContent = `${title.textContent} saved`;

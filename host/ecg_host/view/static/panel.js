@@ -1,7 +1,7 @@
 import { showFigures, showLink, showMarkers, showPulse, showWarnings } from "./facts.js";
 import { clamp, clock, setText } from "./format.js";
 import { Level } from "./level.js";
-import { drawPaper, pixelsPerMm } from "./paper.js";
+import { drawCalibration, drawPaper, pixelsPerMm } from "./paper.js";
 import { Playhead } from "./playhead.js";
 import { Tiles } from "./tiles.js";
 import { drawTimeline } from "./timeline.js";
@@ -54,12 +54,17 @@ export class Panel {
     return this.paper.clientWidth / this.pxPerSecond;
   }
 
-  /** The time that a new marker gets: the present while live, else the cursor's. */
+  /** The time that a new marker gets: the present while live, else the cursor's. Null if that is not in this recording. */
   markerTime(wall) {
-    if (this.view.mode !== "live") return this.#cursor();
-    if (!this.live) return this.#playhead.position;
+    if (!this.recording) return null;
+    if (this.view.mode !== "live") {
+      const time = this.anchor + this.view.offset + this.view.cursor * this.span;
+      const isInside = time >= 0 && time < this.duration;
+      return isInside || this.view.panels.length === 1 ? clamp(time, 0, Math.max(0, this.duration - 0.001)) : null;
+    }
+    if (!this.live) return this.#playhead.position < this.duration - 0.01 ? this.#playhead.position : null;
     const { age_s: age } = this.#state;
-    return this.#playhead.speed === 1 && age > 0 ? this.duration + age + wall - this.wallUpdated : this.#playhead.present(wall);
+    return !this.#playhead.spedUp && age > 0 ? this.duration + age + wall - this.wallUpdated : this.#playhead.present(wall);
   }
 
   /** Make the strip start out showing what the sweep last showed. */
@@ -72,12 +77,14 @@ export class Panel {
     this.wallUpdated = wall;
     this.recording = state.recording;
     this.root.setAttribute("aria-label", state.name);
-    showLink(this.find, state, this.#playhead.speed);
+    showLink(this.find, state, this.#playhead.spedUp);
     showWarnings(this.find(".warnings"), state, this.tiles.problem);
     this.dirty = true;
+    this.find(".waiting").hidden = !this.live;
     if (!this.recording) return;
     this.tiles.update(this.recording);
-    this.#playhead.observe(this.duration, this.recording.frame_s, wall);
+    this.#playhead.observe(this.duration, this.recording.frame_s, wall, state.link.pending_frames > 0);
+    this.root.classList.toggle("empty", !this.recording.samples && this.live);
     this.slider.max = this.duration;
     showFigures(this.find, this.recording);
     showMarkers(this.find(".markers"), this.recording, (time) => this.#show(time));
@@ -89,8 +96,8 @@ export class Panel {
 
   /** Called for every frame of the screen. */
   tick(wall, wallElapsed) {
-    if (!this.recording) {
-      if (this.dirty) drawPaper(this.paper, { ...this.#scale(1, "mV"), head: 0, tiles: { at: () => undefined } });
+    if (!this.recording || (this.live && !this.recording.samples)) {
+      if (this.dirty) drawPaper(this.paper, { ...this.#scale(1), head: 0, tiles: { at: () => undefined } });
       this.dirty = false;
       return;
     }
@@ -119,7 +126,7 @@ export class Panel {
     this.dirty = this.#level.follow(this.tiles, start, stop, unit, paperMv, 1 - Math.exp(-wallElapsed / 0.25));
     const focus = sweep ? stop : this.#cursor() * rateHz;
     drawPaper(this.paper, {
-      ...this.#scale(rateHz, unit),
+      ...this.#scale(rateHz),
       ...(sweep ? { head: stop } : { left: start, cursor: focus }),
       tiles: this.tiles,
       withOriginal: this.find(".legend input").checked,
@@ -127,21 +134,29 @@ export class Panel {
       samples,
       markers,
     });
+    const calibration = { size: this.#level.unitsPerMv, unit };
+    drawCalibration(this.find(".calibration"), pixelsPerMm(this.paper), this.#scale(rateHz).pxPerUnit, calibration);
     drawTimeline(this.find(".track canvas"), this.recording, start, stop);
 
     const sample = clamp(Math.round(focus) - 1, 0, samples - 1);
-    const stalled = sweep && this.#wallMoved > 0 && wall - this.#wallMoved > STALE_AFTER_S;
-    showPulse(this.find, this.tiles.at(sample), sample, stalled && "Waiting for signal");
+    showPulse(this.find, this.tiles.at(sample), sample, sweep && this.#whyStale(wall));
     const time = clock(focus / rateHz);
     setText(this.find(".position"), time);
     this.slider.value = focus / rateHz;
     this.slider.setAttribute("aria-valuetext", time);
   }
 
-  #scale(rateHz, unit) {
+  /** The pen runs behind the wearer, so the link may know of trouble that the trace does not show yet. */
+  #whyStale(wall) {
+    if (this.#state.link.lead_off) return "Lead off";
+    if (!this.sweeping) return "Ended";
+    return this.#wallMoved > 0 && wall - this.#wallMoved > STALE_AFTER_S && "Waiting for signal";
+  }
+
+  #scale(rateHz) {
     const { centre, unitsPerMv } = this.#level;
     const pxPerUnit = (this.view.mmPerMv * pixelsPerMm(this.paper)) / unitsPerMv;
-    return { pxPerSample: this.pxPerSecond / rateHz, pxPerUnit, centre, calibration: { size: unitsPerMv, unit } };
+    return { pxPerSample: this.pxPerSecond / rateHz, pxPerUnit, centre };
   }
 
   #cursor() {

@@ -19,7 +19,7 @@ export const pixelsPerMm = (canvas) => (canvas.clientWidth < 640 ? 3 : 5);
 
 /**
  * `scene` has the signal (`tiles`, `markers`, `rateHz`, `samples`, `withOriginal`), its scale (`pxPerSample`,
- * `pxPerUnit`, `centre`, `calibration`), and either the `head` of a sweep or the `left` edge and `cursor` of a strip.
+ * `pxPerUnit`, `centre`), and either the `head` of a sweep or the `left` edge and `cursor` of a strip.
  */
 export function drawPaper(canvas, scene) {
   const context = freshContext(canvas);
@@ -34,11 +34,10 @@ export function drawPaper(canvas, scene) {
   } else {
     const origin = Math.floor(scene.head / across) * across;
     drawRuling(sheet, 0);
-    drawStretch(sheet, origin - across, scene.head - across + ERASER_PX / scene.pxPerSample, origin, 0.55);
+    drawStretch(sheet, origin - across, scene.head - across + ERASER_PX / scene.pxPerSample, origin, 0.7);
     drawStretch(sheet, origin, origin, scene.head);
     drawPen(sheet, (scene.head - origin) * scene.pxPerSample);
   }
-  drawCalibration(sheet);
 }
 
 function drawRuling({ context, width, height, mm }, scrolledPx) {
@@ -66,7 +65,7 @@ function drawStretch(sheet, origin, start, stop, ink = 1) {
   drawTimes(stretch);
   context.globalAlpha = ink;
   const weight = sheet.mm < 5 ? 1.2 : 1.5;
-  if (sheet.withOriginal) drawCurve(stretch, "original", colours.original, weight * 1.5);
+  if (sheet.withOriginal) drawCurve(stretch, "original", colours.original, weight * 2);
   drawCurve(stretch, "values", colours.trace, weight);
   drawClipping(stretch);
   drawBeats(stretch);
@@ -142,9 +141,9 @@ function drawClipping(stretch) {
     drawCurve({ ...stretch, start: first, stop: last - 1 }, "values", colours.accent, 3.5);
     context.fillStyle = colours.accent;
     context.fillRect(x(first) - 1, height - 30, x(last) - x(first) + 2, 4);
-    if (x(first) < labelledUntil) continue;
+    if (x(first) < labelledUntil || x(first) + context.measureText("Clipped").width > x(stretch.stop)) continue;
     context.fillText("Clipped", x(first) - 1, height - 39);
-    labelledUntil = x(first) + 200;
+    labelledUntil = x(first) + 400;
   }
 }
 
@@ -163,22 +162,26 @@ function drawTimes({ context, height, start, stop, samples, rateHz, pxPerSample,
   const everyS = [1, 2, 5, 10].find((seconds) => seconds * rateHz * pxPerSample >= 70);
   context.fillStyle = colours.muted;
   for (let second = Math.floor(start / rateHz / everyS) * everyS; second * rateHz < Math.min(stop, samples); second += everyS) {
-    context.fillRect(Math.round(x(second * rateHz)), height - 7, 1, 7);
-    context.fillText(clock(second), x(second * rateHz) + 4, height - 10);
+    const [left, text] = [x(second * rateHz), clock(second)];
+    context.fillRect(Math.round(left), height - 7, 1, 7);
+    const isWhole = left >= x(start) - 4 && left + 4 + context.measureText(text).width <= x(stop);
+    if (isWhole) context.fillText(text, left + 4, height - 10);
   }
 }
 
-function drawMarkers({ context, height, markers, start, stop, x }) {
+function drawMarkers({ context, width, height, markers, start, stop, x }) {
   const rowEnds = [-Infinity, -Infinity, -Infinity];
   for (const { sample, note } of markers) {
     if (sample < start || sample > stop) continue;
     const letters = [...(note || "Marker")];
     const text = letters.length > 28 ? `${letters.slice(0, 27).join("")}…` : letters.join("");
-    const row = Math.max(0, rowEnds.findIndex((end) => end < x(sample)));
-    rowEnds[row] = x(sample) + context.measureText(text).width + 14;
+    const tagWidth = context.measureText(text).width + 12;
+    const left = Math.max(0, x(sample) + tagWidth > width ? x(sample) - tagWidth : x(sample));
+    const row = Math.max(0, rowEnds.findIndex((end) => end <= left));
+    rowEnds[row] = left + tagWidth + 2;
     context.fillStyle = colours.marker;
     context.fillRect(x(sample) - 0.75, 0, 1.5, height);
-    drawTag(context, text, x(sample), 38 + 23 * row, "marker");
+    drawTag(context, text, left, 38 + 23 * row, "marker");
   }
 }
 
@@ -198,14 +201,16 @@ function drawCursor({ context, height }, x) {
   for (let y = 0; y < height; y += 8) context.fillRect(Math.round(x), y, 1, 4);
 }
 
-function drawCalibration({ context, height, mm, pxPerUnit, calibration }) {
-  const [left, foot] = [2 * mm + 0.5, height - 26.5];
-  // At a high gain a whole millivolt would tower over the trace.
-  const size = calibration.size / (calibration.size * pxPerUnit > 10.5 * mm ? 4 : 1);
+/** The calibration pulse has a margin of its own, where the trace cannot run through it. */
+export function drawCalibration(canvas, mm, pxPerUnit, { size, unit }) {
+  const context = freshContext(canvas);
+  if (size * pxPerUnit > 20.5 * mm) size /= 2; // a whole millivolt would not fit
+  const [middle, foot] = [Math.round(canvas.clientWidth / 2) + 0.5, Math.round(canvas.clientHeight / 2) + 10 * mm + 0.5];
   const top = foot - size * pxPerUnit;
   context.beginPath();
-  for (const [x, y] of [[0, foot], [1, foot], [1, top], [3, top], [3, foot], [4, foot]]) context.lineTo(left + x * mm, y);
-  Object.assign(context, { strokeStyle: colours.muted, fillStyle: colours.muted, lineWidth: 1 });
+  for (const [x, y] of [[-2, foot], [-1, foot], [-1, top], [1, top], [1, foot], [2, foot]]) context.lineTo(middle + x * mm, y);
+  Object.assign(context, { strokeStyle: colours.muted, fillStyle: colours.muted, font: FONT, textAlign: "center" });
   context.stroke();
-  context.fillText(`${Number(size.toPrecision(3))} ${calibration.unit}`, left + 4 * mm, top + 5);
+  context.fillText(String(Number(size.toPrecision(3))), middle, foot + 16, canvas.clientWidth - 2);
+  context.fillText(unit, middle, foot + 29, canvas.clientWidth - 2);
 }

@@ -16,21 +16,27 @@ export class Playhead {
   #wallEdge = 0;
   #arrivals = [];
 
-  /** Note how much signal the recording holds, and how long its frames are. */
-  observe(edge, frame, wall) {
+  /** Note how much signal the recording holds, how long its frames are, and whether a backlog is being fetched. */
+  observe(edge, frame, wall, catchingUp) {
     if (edge === this.#edge) return;
     const first = this.#edge === null;
+    // A finished recording may end inside its last frame.
+    if (edge < this.#edge) [this.position, this.#arrivals] = [Math.min(this.position, edge), []];
     // What arrives after an outage says nothing about the pace.
-    if (wall - this.#wallEdge > (2.5 * frame) / this.speed + 1.5) this.#arrivals = [];
+    if (catchingUp || wall - this.#wallEdge > (2.5 * frame) / this.speed + 1.5) this.#arrivals = [];
     [this.#edge, this.#frame, this.#wallEdge] = [edge, frame, wall];
     if (first) this.position = Math.max(0, edge - this.#lag());
     else this.#arrivals.push({ edge, wall });
     while (this.#arrivals.length > 4 && wall - this.#arrivals[0].wall > HISTORY_S) this.#arrivals.shift();
     const oldest = this.#arrivals[0];
     if (oldest && wall - oldest.wall > 0.8) {
-      const speed = (edge - oldest.edge) / (wall - oldest.wall);
-      this.speed = Math.abs(speed - 1) < 0.3 ? 1 : speed;
+      const [signal, wallTaken] = [edge - oldest.edge, wall - oldest.wall];
+      this.speed = Math.abs(signal - wallTaken) < MARGIN_S ? 1 : signal / wallTaken;
     }
+  }
+
+  get spedUp() {
+    return this.speed > 1.5;
   }
 
   /** Where the wearer is now, which is ahead of anything received. */
