@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ecg_host.cli.batch import Job, add_jobs, convert_file, convert_folder
 from ecg_host.cli.excerpts import add_excerpt_options, open_excerpt
+from ecg_host.cli.max_gap import add_max_gap
 from ecg_host.errors import EcgError
 from ecg_host.exports import export
 from ecg_host.exports.wfdb_record import record_name_for
@@ -16,6 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("output", type=Path, metavar="OUT", help="a .csv, .hea (WFDB) or .edf file, or a folder")
     add_excerpt_options(parser)
     parser.add_argument("--format", choices=("csv", "hea", "edf"), help="what to write for a folder (default: csv)")
+    add_max_gap(parser)
     add_jobs(parser)
 
 
@@ -32,7 +34,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _decode(job: Job, arguments: argparse.Namespace) -> str:
     with open_excerpt(job, arguments) as excerpt:
-        notices = export(excerpt, job.target, arguments.force)
+        notices = export(excerpt, job.target, arguments.force, arguments.max_gap)
     for notice in notices:
         job.tell(notice)
     missing = excerpt.flagged_samples(MISSING)

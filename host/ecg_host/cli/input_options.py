@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Callable
 from pathlib import Path
 
+from ecg_host.cli.max_gap import add_max_gap
 from ecg_host.cli.options import positive_number, tell
 from ecg_host.inputs import open_source
 from ecg_host.inputs.lead import unit_named
@@ -19,13 +20,16 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
         choices=("V", "mV", "uV", "counts"),
         help="the unit of the values (default: the file's, or else counts)",
     )
+    add_max_gap(parser)
 
 
 def source_from_arguments(
     path: Path | str, arguments: argparse.Namespace, tell: Callable[[str], None] = tell
 ) -> Source:
     """Open the input, and tell the user how it was read."""
-    source = open_source(path, channel=arguments.channel, rate_hz=arguments.rate, unit=arguments.unit)
+    source = open_source(
+        path, channel=arguments.channel, rate_hz=arguments.rate, unit=arguments.unit, max_gap_hours=arguments.max_gap
+    )
     for notice in source.notices:
         tell(notice)
     return source

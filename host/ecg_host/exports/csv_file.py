@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ecg_host.exports.excerpt import Excerpt
+from ecg_host.signals import LEAD_OFF
 
 _ROWS_AT_ONCE = 1 << 16
 
@@ -20,6 +21,8 @@ def write_csv(excerpt: Excerpt, path: Path) -> list[str]:
                 rows = table[first : first + _ROWS_AT_ONCE]
                 text = f"%.6f,%.{decimals}f\n" * len(rows) % tuple(rows.ravel().tolist())
                 file.write(text.replace("nan", ""))
+    if excerpt.markers() or excerpt.spans(LEAD_OFF):
+        return ["The CSV has no column for the markers and lead-off in this recording. WFDB (.hea) and EDF keep them."]
     return []
 
 

@@ -1,7 +1,7 @@
 """EDF+. It has no invalid sample, so gaps and padding hold a value below the whole signal, and are annotated."""
 
 import math
-from collections import Counter, deque
+from collections import Counter
 from datetime import datetime, timedelta
 from fractions import Fraction
 from pathlib import Path
@@ -14,6 +14,7 @@ from ecg_host.exports.excerpt import Excerpt, marker_label, one_line
 from ecg_host.exports.spool import INVALID, Spool
 from ecg_host.inputs.edf_labels import FLAG_LABELS, PADDING_LABEL
 
+_BEAT_LABEL = "QRS"
 _LEVELS = 65535
 _RATE_TOLERANCE_HZ = 0.0005
 _MAX_ANNOTATION_BYTES = 64 << 20
@@ -33,7 +34,8 @@ def write_edf(excerpt: Excerpt, path: Path) -> list[str]:
     start = _start(excerpt, notices)
 
     spool = Spool(excerpt, path.parent)
-    deque(spool.fill(), maxlen=0)
+    beats = spool.fill_and_find_beats()
+    annotations += [edfio.EdfAnnotation(round(at / rate_hz, 6), None, _BEAT_LABEL) for at in beats.tolist()]
     edfio.Edf(
         [_signal(excerpt, spool, records * per_record, rate_hz, notices)],
         recording=edfio.Recording(startdate=start.date() if start else None, equipment_code="ecg-host"),

@@ -3,14 +3,12 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime, timedelta
 from fractions import Fraction
 
 from ecg_host.errors import EcgError
 from ecg_host.recording import Recording
 from ecg_host.signals import MISSING, Trace
-
-MAX_GAP_S = 24 * 3600  # a gap costs a recording a few bytes, and an export as much as signal does
 
 
 @dataclass(frozen=True)
@@ -39,11 +37,13 @@ class Excerpt:
 
     @property
     def start_time(self) -> datetime | None:
-        """In this computer's time zone."""
-        unix_time_s = self.recording.unix_time_s(self.start)
+        """In the time zone in which it was recorded."""
+        origin, unix_time_s = self.recording.start_time, self.recording.unix_time_s(self.start)
+        if origin is None or unix_time_s is None:
+            return None
         try:
-            return None if unix_time_s is None else datetime.fromtimestamp(unix_time_s, UTC).astimezone()
-        except (OverflowError, OSError, ValueError):  # a clock beyond the calendar
+            return origin + timedelta(seconds=unix_time_s - origin.timestamp())
+        except OverflowError:  # a clock beyond the calendar
             return None
 
     def blocks(self) -> Iterator[Trace]:
@@ -85,26 +85,24 @@ def select(recording: Recording, start_s: float, seconds: float | None, decoder:
     if start >= recording.samples:
         raise EcgError(f"{recording.path} is only {length_s:.3f} s long. Give a smaller --start.")
     count = recording.samples if seconds is None else max(round(min(seconds, length_s) * rate_hz), 1)
-    excerpt = Excerpt(recording, start, min(start + count, recording.samples), decoder)
-    _refuse_long_gaps(excerpt)
-    return excerpt
+    return Excerpt(recording, start, min(start + count, recording.samples), decoder)
 
 
-def _refuse_long_gaps(excerpt: Excerpt) -> None:
+def refuse_long_gaps(excerpt: Excerpt, max_gap_hours: float) -> None:
     rate_hz = excerpt.rate_hz
-    missing_s = excerpt.flagged_samples(MISSING) / rate_hz
-    if missing_s <= MAX_GAP_S:
+    hours = excerpt.flagged_samples(MISSING) / rate_hz / 3600
+    if hours <= max_gap_hours:
         return
     start, stop = max(excerpt.spans(MISSING), key=lambda span: span[1] - span[0])
-    ways = []
+    origin_s, start_s, stop_s = (_s((excerpt.start + at) / rate_hz) for at in (0, start, stop))
+    ways = [f"--max-gap {math.ceil(hours)} to write it all"]
     if start > 0:
-        ways.append(f"--start {_s(excerpt.start / rate_hz)} --seconds {_s(start / rate_hz)} for the signal before it")
+        ways.append(f"--start {origin_s} --seconds {_s(start / rate_hz)} for the signal before that gap")
     if stop < excerpt.samples:
-        ways.append(f"--start {_s((excerpt.start + stop) / rate_hz)} for the signal after it")
+        ways.append(f"--start {stop_s} for the signal after it")
     raise EcgError(
-        f"This part of {excerpt.recording.path} holds {math.ceil(missing_s / 360) / 10:.1f} hours of gap, and at most "
-        f"24 are written out. The longest gap runs from {_s((excerpt.start + start) / rate_hz)} s to "
-        f"{_s((excerpt.start + stop) / rate_hz)} s. Use {', or '.join(ways) or '--start and --seconds to leave it out'}."
+        f"{excerpt.recording.path} holds {math.ceil(hours * 10) / 10} hours of gap, and the limit is "
+        f"{max_gap_hours:g}. The longest runs from {start_s} s to {stop_s} s. Give {', or '.join(ways)}."
     )
 
 

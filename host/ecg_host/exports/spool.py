@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from ecg_host.arrays import Counts
 from ecg_host.exports.excerpt import Excerpt
 from ecg_host.signals import Trace
 
@@ -23,8 +24,13 @@ class Spool:
         self._excerpt = excerpt
         self._path = folder / "counts.spool"
 
-    def fill(self) -> Iterator[Trace]:
-        """Decode the excerpt into the file, passing each block on so that nothing need be decoded twice."""
+    def fill_and_find_beats(self) -> Counts:
+        """One pass of the decoder serves both. The beats count from the excerpt's start."""
+        from ecg_host.analysis.beats import beats_in  # slow to import, and CSV does without
+
+        return beats_in(self._fill()) - self._excerpt.start
+
+    def _fill(self) -> Iterator[Trace]:
         per_count = float(self._excerpt.per_count)
         extremes = []
         with self._path.open("wb") as file:

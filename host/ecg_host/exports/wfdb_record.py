@@ -31,10 +31,8 @@ def record_files(header: Path) -> list[Path]:
 
 
 def write_wfdb(excerpt: Excerpt, header: Path) -> list[str]:
-    from ecg_host.analysis.beats import beats_in
-
     spool = Spool(excerpt, header.parent)
-    beats = beats_in(spool.fill()) - excerpt.start
+    beats = spool.fill_and_find_beats()
     signal_line = _write_signal(excerpt, spool, header.with_suffix(".dat"))
     lines = [_record_line(excerpt, header.stem), signal_line, *(f"# {text}" for text in _comments(excerpt))]
     header.write_bytes("".join(f"{line}\n" for line in lines).encode("ascii", "backslashreplace"))
@@ -62,7 +60,7 @@ def _write_signal(excerpt: Excerpt, spool: Spool, path: Path) -> str:
 
 
 def _record_line(excerpt: Excerpt, name: str) -> str:
-    line = f"{name} 1 {excerpt.rate_hz:g} {excerpt.samples}"
+    line = f"{name} 1 {excerpt.rate_hz:.10g} {excerpt.samples}"
     if start := excerpt.start_time:
         line += f" {start.time().isoformat('milliseconds')} {start:%d/%m}/{start.year:04}"
     return line

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from ecg_host.errors import EcgError
 from ecg_host.inputs.counts import flags_of, to_source
 from ecg_host.inputs.edf_file import is_edf, read_edf
-from ecg_host.inputs.lead import BLOCK_SAMPLES, Blocks, Lead, unit_named
+from ecg_host.inputs.lead import BLOCK_SAMPLES, DEFAULT_MAX_GAP_HOURS, Blocks, Choices, Lead, unit_named
+from ecg_host.inputs.resample import check_rate
 from ecg_host.inputs.text import read_text
 from ecg_host.inputs.wfdb_record import header_of, read_wfdb
 from ecg_host.signals import Source
@@ -23,10 +24,13 @@ def open_source(
     channel: str | int | None = None,
     rate_hz: float | None = None,
     unit: str | None = None,
+    max_gap_hours: float = DEFAULT_MAX_GAP_HOURS,
 ) -> Source:
     """One lead of a WFDB record, an EDF file or a text file. `rate_hz` and `unit` overrule what the file says."""
     unit = None if unit is None else _checked_unit(unit)
-    lead = _read(Path(path), channel, rate_hz)
+    if rate_hz is not None:
+        check_rate(rate_hz)
+    lead = _read(Path(path), Choices(channel, rate_hz, max_gap_hours))
     if rate_hz is not None and rate_hz != lead.rate_hz:
         notice = f"The file says {lead.rate_hz:g} Hz; reading it at {rate_hz:g} Hz as asked."
         lead = replace(lead, rate_hz=rate_hz, notices=(*lead.notices, notice))
@@ -69,10 +73,10 @@ def _checked_unit(text: str) -> str:
     raise EcgError(f"There is no unit named {text!r}. Choose one of: V, mV, uV, counts.")
 
 
-def _read(path: Path, channel: str | int | None, rate_hz: float | None) -> Lead:
+def _read(path: Path, choices: Choices) -> Lead:
     header = header_of(path)
     if header and header.is_file():
-        return read_wfdb(header, channel)
+        return read_wfdb(header, choices)
     if path.is_dir():
         raise EcgError(f"{path} is a folder. Name a WFDB record, an EDF file or a text file in it.")
     if not path.exists():
@@ -81,4 +85,4 @@ def _read(path: Path, channel: str | int | None, rate_hz: float | None) -> Lead:
         raise EcgError(f"{path} is a pipe or a device, which cannot be read twice. Save its data to a file first.")
     if path.suffix.lower() == ".ecgz":
         raise EcgError(f"{path} is a recording already. `ecg-host decode` turns it into a signal file.")
-    return read_edf(path, channel) if is_edf(path) else read_text(path, channel, rate_hz)
+    return read_edf(path, choices) if is_edf(path) else read_text(path, choices)

@@ -16,6 +16,7 @@ from ecg_host.signals import MISSING, InputScale, Source
 
 _FINEST_UV = Fraction(1, 1000)  # the node's scale is a whole number of nanovolts
 _FINEST_UNITLESS = Fraction(1, 10**9)
+_LEAST_ROUNDED_SWING = 200  # counts
 _COARSEST_UV = 10**6
 _TYPICAL_SWING_UV = 1500  # from the lowest point to the highest in two seconds of ECG
 _PLAUSIBLE_SWING_UV = (20, 50_000)
@@ -34,12 +35,15 @@ class _Survey:
 def to_source(lead: Lead) -> Source:
     check_rate(lead.rate_hz)
     uv_per_unit = UV_PER_UNIT.get(lead.unit or "")
-    lead = into_range(_in_counts(lead, uv_per_unit))
+    lead, exact = _in_counts(lead, uv_per_unit)
+    lead = into_range(lead)
     survey = _survey(lead)
     reach = max(-survey.low, survey.high) if uv_per_unit else (survey.high - survey.low + 1) // 2
     if reach > MAX_COUNT:
-        lead = _coarser(lead, math.ceil((reach + 1) / MAX_COUNT))
+        lead, exact = _coarser(lead, math.ceil((reach + 1) / MAX_COUNT)), False
         survey = _survey(lead)
+    if not exact:
+        lead = _admit_rounding(lead, survey)
     assert lead.per_count is not None
     if uv_per_unit:
         offset, scale, uv_per_count = 0, None, lead.per_count * uv_per_unit
@@ -75,18 +79,18 @@ def flags_of(values: np.typing.NDArray[np.float64]) -> Flags:
     return np.isnan(values) * np.uint8(MISSING)
 
 
-def _in_counts(lead: Lead, uv_per_unit: Fraction | None) -> Lead:
+def _in_counts(lead: Lead, uv_per_unit: Fraction | None) -> tuple[Lead, bool]:
+    """The lead in counts, and whether those hold its values exactly."""
     if lead.per_count is not None:
-        return lead
+        return lead, True
     finest = _FINEST_UV / uv_per_unit if uv_per_unit else _FINEST_UNITLESS
     grid = find_grid((values for values, _ in lead.read_blocks()), finest, centred=not uv_per_unit)
-    counted = replace(_divided(lead, float(grid.step)), per_count=grid.step)
-    return counted if grid.exact else _with_rounding_notice(counted)
+    return replace(_divided(lead, float(grid.step)), per_count=grid.step), grid.exact
 
 
 def _coarser(lead: Lead, factor: int) -> Lead:
     assert lead.per_count is not None
-    return _with_rounding_notice(replace(_divided(lead, factor), per_count=lead.per_count * factor))
+    return replace(_divided(lead, factor), per_count=lead.per_count * factor)
 
 
 def _divided(lead: Lead, divisor: float) -> Lead:
@@ -96,9 +100,16 @@ def _divided(lead: Lead, divisor: float) -> Lead:
     return replace(lead, read_blocks=read_blocks)
 
 
-def _with_rounding_notice(lead: Lead) -> Lead:
-    step = f"{float(lead.per_count or 0):g} {lead.unit if lead.unit in UV_PER_UNIT else ''}".strip()
-    notice = f"The values have more digits than 24-bit counts hold, and were rounded to steps of {step}."
+def _admit_rounding(lead: Lead, survey: _Survey) -> Lead:
+    """Rounding off the last digits earns a notice. Rounding that would cost the ECG its shape is refused."""
+    step, unit = float(lead.per_count or 0), f" {lead.unit}" if lead.unit in UV_PER_UNIT else ""
+    extreme = max(survey.low, survey.high, key=abs)
+    if survey.swing < _LEAST_ROUNDED_SWING and abs(extreme) > MAX_COUNT // 100:
+        raise EcgError(
+            f"A value of about {extreme * step:.4g}{unit} dwarfs the rest of the signal, and 24-bit counts cannot hold "
+            "both. If it is no sample, delete it or write nan."
+        )
+    notice = f"The values have more digits than 24-bit counts hold, and were rounded to steps of {step:g}{unit}."
     return replace(lead, notices=(*lead.notices, notice))
 
 

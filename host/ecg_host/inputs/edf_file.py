@@ -22,8 +22,9 @@ from ecg_host.inputs.edf_labels import FLAG_LABELS, PADDING_LABEL
 from ecg_host.inputs.lead import (
     BLOCK_SAMPLES,
     Blocks,
+    Choices,
     Lead,
-    check_gap,
+    chosen_notice,
     find_channel,
     first_ecg,
     list_channels,
@@ -34,6 +35,7 @@ from ecg_host.inputs.resample import check_rate
 from ecg_host.signals import MISSING
 
 _BYTES_PER_SAMPLE = {b"0       ": 2, b"\xffBIOSEMI": 3}
+_MAX_COUNTS_PER_LEVEL = 16
 _READ_BYTES = 1 << 22
 _ONSET = re.compile(rb"[-+]\d{1,15}(?:\.\d*)?")
 _OUR_SPAN = re.compile(rb"\0(\+\d{1,15}\.?\d*)\x15(\d{1,15}\.?\d*)\x14(BAD [a-z-]+)\x14")
@@ -97,21 +99,17 @@ class _Records:
             yield (widened.view("<i4").ravel() >> 8 * (4 - self.sample_bytes)).astype(np.float64)
 
 
-def read_edf(path: Path, channel: str | int | None) -> Lead:
+def read_edf(path: Path, choices: Choices) -> Lead:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # edfio is shown one record, and remarks on the missing ones
-            return _read(_Records.of(path), channel)
-    except (
-        ValueError,
-        ArithmeticError,
-        IndexError,
-        UnboundLocalError,
-    ) as error:  # the last is edfio's, for 0 s records
+            return _read(_Records.of(path), choices)
+    except (ValueError, ArithmeticError, IndexError, UnboundLocalError) as error:  # edfio's last, for 0 s records
         raise EcgError(f"{path} cannot be read as EDF ({quoted(str(error))}). Export or copy it again.") from error
 
 
-def _read(records: _Records, channel: str | int | None) -> Lead:
+def _read(records: _Records, choices: Choices) -> Lead:
+    channel = choices.channel
     if records.count < 1 or not records.signals:
         raise EcgError(f"{records.path} holds no signal data. Export or copy it again.")
     with records.path.open("rb") as file:
@@ -129,9 +127,13 @@ def _read(records: _Records, channel: str | int | None) -> Lead:
     if low == high or signal.digital_min == signal.digital_max:
         raise ValueError("the signal's range is empty")
     step = (high - low) / (signal.digital_max - signal.digital_min)
-    zero = round(signal.digital_min - low / step)  # counts have no finer offset, so the level may move half a count
+    # The usual range, -32768 to 32767 for -5 to 5 mV, puts 0 mV between two levels. Finer counts hold that exactly.
+    true_zero = signal.digital_min - low / step
+    exact = true_zero.denominator <= _MAX_COUNTS_PER_LEVEL and records.sample_bytes == 2
+    per_level = true_zero.denominator if exact else 1
+    zero = round(true_zero * per_level)
 
-    places, spans, samples = _timeline(records, signal, discontinuous=edf.reserved[3:5] == "+D")
+    places, spans, samples = _timeline(records, signal, choices, discontinuous=edf.reserved[3:5] == "+D")
 
     def read_blocks() -> Blocks:
         done = 0
@@ -141,7 +143,7 @@ def _read(records: _Records, channel: str | int | None) -> Lead:
             for gap_start in range(done, min(first, samples), BLOCK_SAMPLES):
                 length = min(BLOCK_SAMPLES, min(first, samples) - gap_start)
                 yield np.full(length, np.nan), np.full(length, MISSING, np.uint8)
-            values = (digital[: max(samples - first, 0)] - zero) * (1 if step > 0 else -1)
+            values = (digital[: max(samples - first, 0)] * per_level - zero) * (1 if step > 0 else -1)
             done = first + len(values)
             flags = np.zeros(len(values), np.uint8)
             for span_start, span_stop, flag in spans[(spans[:, 0] < done) & (spans[:, 1] > first)].tolist():
@@ -149,17 +151,21 @@ def _read(records: _Records, channel: str | int | None) -> Lead:
             values[flags & MISSING > 0] = np.nan
             yield values, flags
 
+    unit = unit_named(signal.physical_dimension.replace("Â", ""))  # a µ in UTF-8, which EDF forbids and files have
     notices = []
     if channel is None and len(names) > 1:
-        notices.append(f"Reading channel {index} {quoted(names[index])} of {len(names)}. --channel selects another.")
+        notices.append(chosen_notice(names, index))
+    if shift := abs((true_zero * per_level - zero) * step):
+        notices.append(f"Zero lies between two levels, so all values moved by {float(shift):.2g} {unit or 'units'}.")
     if (stated := int(start[236:244])) > records.count:
         notices.append(f"Warning: the file is cut short. It has {records.count} of its {stated} data records.")
-    unit = unit_named(signal.physical_dimension.replace("Â", ""))  # a µ in UTF-8, which EDF forbids and files have
-    return Lead(read_blocks, samples, signal.sampling_frequency, unit, abs(step), _start_time(edf), tuple(notices))
+    return Lead(
+        read_blocks, samples, signal.sampling_frequency, unit, abs(step) / per_level, _start_time(edf), tuple(notices)
+    )
 
 
 def _timeline(
-    records: _Records, signal: edfio.EdfSignal | edfio.BdfSignal, discontinuous: bool
+    records: _Records, signal: edfio.EdfSignal | edfio.BdfSignal, choices: Choices, discontinuous: bool
 ) -> tuple[Counts, Counts, int]:
     """Each record's first sample, the rows (start, stop, flag) that `decode` annotated, and the signal's length."""
     rate_hz, per_record = signal.sampling_frequency, signal.samples_per_data_record
@@ -176,7 +182,7 @@ def _timeline(
             raise ValueError("its records' times overlap or are missing")
         holes[holes <= 1] = 0  # the rounding of the onsets
         if holes.any():
-            check_gap(holes.sum(), rate_hz, f"before data record {holes.argmax() + 2} of {records.path}")
+            choices.check_gap(holes.sum(), rate_hz, f"before data record {holes.argmax() + 2} of {records.path}")
         places[1:] += np.cumsum(holes).astype(np.int64)
     samples = end = int(places[-1]) + per_record
     spans = []

@@ -1,7 +1,7 @@
 """Finding the step on which a signal's numbers lie, so that whole counts hold them with nothing lost."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -45,14 +45,21 @@ def find_grid(blocks: Iterable[Floats], finest: Fraction, centred: bool) -> Grid
     reach = (high - low) / 2 if centred else magnitude
     smallest = max(float(finest), reach / MAX_COUNT)
     if len(levels) < _MAX_LEVELS:
-        single = np.array_equal(levels, levels.astype(np.float32))
-        for error in (_DOUBLE_ERROR, _SINGLE_ERROR) if single else (_DOUBLE_ERROR,):
-            for search in (_decimal_step, _converter_step):
-                step = search(levels, magnitude * error)
-                if step is not None and float(step) >= smallest:
-                    return Grid(step, exact=True)
+        for step in _steps(levels, magnitude):
+            if step is not None and float(step) >= smallest:
+                return Grid(step, exact=True)
     # Resampling may overshoot, so the fallback keeps some headroom.
     return Grid(max(finest, Fraction(10) ** math.ceil(math.log10(max(smallest * 1.25, magnitude * 1e-14)))), False)
+
+
+def _steps(levels: Floats, magnitude: float) -> Iterator[Fraction | None]:
+    """Steps that hold every level as well as it is known, the strictest first."""
+    single = np.array_equal(levels, levels.astype(np.float32))
+    for error in (_DOUBLE_ERROR, _SINGLE_ERROR) if single else (_DOUBLE_ERROR,):
+        yield (last_digit := _decimal_step(levels, magnitude * error))
+        yield _converter_step(levels, magnitude * error)
+        if last_digit:  # too fine for 24 bits, but it may be a converter's steps, printed to so many decimals
+            yield _converter_step(levels, 0.6 * float(last_digit))
 
 
 def _decimal_step(levels: Floats, tolerance: float) -> Fraction | None:
@@ -78,10 +85,11 @@ def _converter_step(levels: Floats, tolerance: float) -> Fraction | None:
     estimate = float(spacings[spacings < 1.5 * spacings.min()].mean())
     if estimate < 20 * tolerance:
         return None
-    counts = np.rint(levels / estimate)
-    fitted = Fraction(float(counts @ levels) / float(counts @ counts))
-    for digits in range(1, 10):
-        step = fitted.limit_denominator(10**digits)
-        if step and np.abs(levels - counts * float(step)).max() <= tolerance:
-            return step
+    for size in (estimate, estimate / 2):  # taking off half the supply leaves zero between two levels
+        counts = np.rint(levels / size)
+        fitted = Fraction(float(counts @ levels) / float(counts @ counts))
+        for digits in range(1, 10):
+            step = fitted.limit_denominator(10**digits)
+            if step and np.abs(levels - counts * float(step)).max() <= tolerance:
+                return step
     return None

@@ -1,5 +1,6 @@
 """One lead as a file holds it, and what every reader shares: units, and choosing among channels."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
@@ -15,11 +16,13 @@ BLOCK_SAMPLES = 1 << 18
 UV_PER_UNIT = {"V": Fraction(10**6), "mV": Fraction(1000), "uV": Fraction(1), "nV": Fraction(1, 1000)}
 COUNTS = "counts"
 
-_MAX_GAP_S = 24 * 3600  # of all the holes in one input together
-_MAX_GAP_SAMPLES = 1000 * _MAX_GAP_S
+DEFAULT_MAX_GAP_HOURS = 24  # a gap costs a file a few bytes, and whoever fills it in as much as signal does
+_LONGEST_GAP_HOURS = 90 * 24  # what a recording can hold
+_FULL_GAP_RATE_HZ = 1000  # above this rate an hour of hole is more work, and counts for more
 
 _PREFIXES = {"": "V", "m": "mV", "milli": "mV", "u": "uV", "μ": "uV", "micro": "uV", "mikro": "uV", "n": "nV"}
 _VOLTS = re.compile(r"(|m|milli|u|μ|mi[ck]ro|n)v(?:olts?)?")
+_CYRILLIC = {"мв": "mv", "мкв": "uv"}
 _ECG = re.compile(r"e[ck]g|экг|心電|心电|electrocardio|elektrokardio", re.IGNORECASE)
 _STANDARD_LEAD = re.compile(r"(?:lead ?|ml)?(?:i{1,3}|av[rlf]|v[1-9]?|mcl[1-6])", re.IGNORECASE)
 
@@ -39,20 +42,32 @@ class Lead:
     notices: tuple[str, ...] = ()
 
 
-def check_gap(samples: float, rate_hz: float, longest: str) -> None:
-    """Refuse holes that a few bytes of input could make endless. `longest` says where the longest is."""
-    limit_s = min(_MAX_GAP_S, _MAX_GAP_SAMPLES / rate_hz)
-    if samples / rate_hz > limit_s:
-        raise EcgError(
-            f"The holes add up to {samples / rate_hz / 3600:.4g} hours, and the limit is {limit_s / 3600:.3g}. "
-            f"The longest comes {longest}. Mend the time there, or split the input."
-        )
+@dataclass(frozen=True)
+class Choices:
+    """What the user has said about how to read a file."""
+
+    channel: str | int | None
+    rate_hz: float | None
+    max_gap_hours: float
+
+    def check_gap(self, samples: float, rate_hz: float, longest: str) -> None:
+        """Refuse holes that a few bytes of input could make endless. `longest` says where the longest is."""
+        hours = samples / rate_hz / 3600
+        weight = max(rate_hz / _FULL_GAP_RATE_HZ, 1)
+        limit_hours = min(self.max_gap_hours / weight, _LONGEST_GAP_HOURS)
+        if hours > limit_hours:
+            possible = hours < _LONGEST_GAP_HOURS
+            advice = f"if the outage is real, give --max-gap {math.ceil(hours * weight)}" if possible else "split it"
+            raise EcgError(
+                f"The holes add up to {hours:.4g} hours, and the limit is {limit_hours:.4g}. "
+                f"The longest comes {longest}. Mend the time there, or {advice}."
+            )
 
 
 def unit_named(text: str) -> str | None:
     """The unit that `text` spells, if any."""
     word = unicodedata.normalize("NFKC", text).strip().lower()
-    if match := _VOLTS.fullmatch(word):
+    if match := _VOLTS.fullmatch(_CYRILLIC.get(word, word)):
         return _PREFIXES[match[1]]
     return COUNTS if word in ("count", "counts", "adu", "adc", "lsb") else None
 
@@ -74,6 +89,10 @@ def quoted(text: str) -> str:
 def list_channels(names: Sequence[str], numbers: Sequence[int] | None = None) -> str:
     shown = [f"{i} {quoted(names[i])}" if names[i] else str(i) for i in numbers or range(len(names))]
     return ", ".join(shown[:24]) + (", ..." if len(shown) > 24 else "")
+
+
+def chosen_notice(names: Sequence[str], index: int) -> str:
+    return f"Reading channel {list_channels(names, [index])} of {len(names)}. --channel selects another."
 
 
 def find_channel(names: Sequence[str], wanted: str | int) -> int:

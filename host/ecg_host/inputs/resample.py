@@ -30,8 +30,8 @@ def into_range(lead: Lead) -> Lead:
     if up == down == 1:
         return lead
     if down > 1:  # a whole rate suits other software better: 2048 Hz becomes 256, not 409.6
-        down = next((factor for factor in range(down, 2 * down + 1) if lead.rate_hz % factor == 0), down)
-        down = min(down, math.floor(lead.rate_hz / MIN_RATE_HZ))
+        factors = range(down, math.floor(2 * lead.rate_hz / MAX_RATE_HZ) + 1)
+        down = next((factor for factor in factors if lead.rate_hz % factor == 0), down)
     rate_hz = lead.rate_hz * up / down
     notice = f"Resampled from {lead.rate_hz:g} Hz to {rate_hz:g} Hz: the codec takes {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz."
     return replace(

@@ -11,7 +11,20 @@ import numpy as np
 from ecg_host.arrays import Floats
 from ecg_host.errors import EcgError
 from ecg_host.inputs.counts import flags_of
-from ecg_host.inputs.lead import BLOCK_SAMPLES, Blocks, Lead, check_gap, find_channel, first_ecg, quoted, unit_named
+from ecg_host.inputs.lead import (
+    BLOCK_SAMPLES,
+    Blocks,
+    Choices,
+    Lead,
+    chosen_notice,
+    find_channel,
+    first_ecg,
+    quoted,
+    unit_named,
+)
+from ecg_host.inputs.resample import check_rate
+
+_MAX_SKEW_OR_FRAME_SAMPLES = 4096
 
 
 def header_of(path: Path) -> Path | None:
@@ -22,9 +35,10 @@ def header_of(path: Path) -> Path | None:
     return header if header.is_file() and (path.suffix == ".dat" or not path.is_file()) else None
 
 
-def read_wfdb(header_path: Path, channel: str | int | None) -> Lead:
+def read_wfdb(header_path: Path, choices: Choices) -> Lead:
     import wfdb
 
+    channel = choices.channel
     name = str(header_path.absolute().with_suffix(""))
     with _explained(header_path):
         header = wfdb.rdheader(name, rd_segments=True)
@@ -36,8 +50,13 @@ def read_wfdb(header_path: Path, channel: str | int | None) -> Lead:
         index = (first_ecg(names) or 0) if channel is None else find_channel(names, channel)
         per_frame = int(layout.samps_per_frame[index] or 1)
         gain = Fraction(str(layout.adc_gain[index]))
+        check_rate(header.fs * per_frame)
+        _check_sizes(header_path, header)
         if segmented:
-            check_gap(_empty_frames(header), header.fs, f"from an empty segment of {header_path}")
+            choices.check_gap(_empty_frames(header), header.fs, f"from an empty segment of {header_path}")
+
+    # wfdb reads every signal in a file to return one.
+    frames_at_once = max(4 * BLOCK_SAMPLES // max(sum(size or 1 for size in layout.samps_per_frame), 4), 1)
 
     def read(start: int, stop: int | None) -> Floats:
         with _explained(header_path):
@@ -53,11 +72,10 @@ def read_wfdb(header_path: Path, channel: str | int | None) -> Lead:
         if whole is not None:
             parts = (whole[start : start + BLOCK_SAMPLES] for start in range(0, len(whole), BLOCK_SAMPLES))
         else:
-            starts = range(0, header.sig_len, BLOCK_SAMPLES)
-            parts = (read(start, min(start + BLOCK_SAMPLES, header.sig_len)) for start in starts)
+            starts = range(0, header.sig_len, frames_at_once)
+            parts = (read(start, min(start + frames_at_once, header.sig_len)) for start in starts)
         return ((values, flags_of(values)) for values in parts)
 
-    chosen = f"Reading channel {index} {quoted(names[index])} of {len(names)}. --channel selects another."
     return Lead(
         read_blocks,
         header.sig_len * per_frame if whole is None else len(whole),
@@ -65,8 +83,18 @@ def read_wfdb(header_path: Path, channel: str | int | None) -> Lead:
         unit_named(layout.units[index] or "mV"),
         per_count=None if segmented else (1 / abs(gain)).limit_denominator(10**9),
         start_time=header.base_datetime if header.base_date else None,
-        notices=(chosen,) if channel is None and len(names) > 1 else (),
+        notices=(chosen_notice(names, index),) if channel is None and len(names) > 1 else (),
     )
+
+
+def _check_sizes(header_path: Path, header: Any) -> None:
+    """wfdb sets memory aside by these fields before it looks at the signal file."""
+    for segment in filter(None, getattr(header, "segments", [header])):
+        if max(size or 0 for size in (*segment.skew, *segment.samps_per_frame)) > _MAX_SKEW_OR_FRAME_SAMPLES:
+            raise EcgError(
+                f"{header_path} has a skew or a frame of more than {_MAX_SKEW_OR_FRAME_SAMPLES} samples. "
+                "Check the header."
+            )
 
 
 def _empty_frames(header: Any) -> int:

@@ -4,75 +4,76 @@ from itertools import chain
 from pathlib import Path
 
 from ecg_host.errors import EcgError
-from ecg_host.inputs.lead import Lead, unit_named
-from ecg_host.inputs.text.columns import Column, choose_columns
-from ecg_host.inputs.text.layout import find_layout
-from ecg_host.inputs.text.lines import find_line_of_values, read_chunks, read_lines, unfold
+from ecg_host.inputs.lead import Choices, Lead, unit_named
+from ecg_host.inputs.text.cells import LEAD_OFF_MARK
+from ecg_host.inputs.text.columns import Column, choose_columns, read_columns
+from ecg_host.inputs.text.layout import Kind, find_layout
+from ecg_host.inputs.text.lines import TextFile
 from ecg_host.inputs.text.rows import RowParser
 from ecg_host.inputs.text.settings import stated_rate_hz, stated_start, stated_unit, unit_in
 from ecg_host.inputs.text.timeline import timed, untimed
 from ecg_host.progress import progress_bar
 
 _LAYOUT_CHARACTERS = 1 << 19
+_LAYOUT_LEAD_OFF_LINES = 500
 
 
-def read_text(path: Path, channel: str | int | None, rate_hz: float | None) -> Lead:
+def read_text(path: Path, choices: Choices) -> Lead:
     try:
-        return _read(path, channel, rate_hz)
+        return _read(path, choices)
     except EcgError as error:
         raise EcgError(f"{path}: {error}") from error
 
 
-def _read(path: Path, channel: str | int | None, rate_hz: float | None) -> Lead:
-    chunks = read_chunks(path)
-    head = next(chunks, "")
-    if not head.strip():
-        raise EcgError("It is empty. Check that it is the file with the samples.")
-    chunks = chain([head], chunks)
-    if one_line := find_line_of_values(head):
-        chunks = unfold(chunks, *one_line)
-    batches = read_lines(chunks)
-    first_lines: list[str] = []
-    while (
-        sum(map(len, first_lines)) + len(first_lines) < _LAYOUT_CHARACTERS
-        and (batch := next(batches, None)) is not None
-    ):
-        first_lines += batch
-
-    layout = find_layout(first_lines, channel is not None)
-    signal, clock = choose_columns(layout, channel)
-    stated_hz = None if rate_hz else stated_rate_hz(layout.preamble)
+def _read(path: Path, choices: Choices) -> Lead:
+    text = TextFile(path)
+    layout = find_layout(_first_lines(text), choices.channel is not None)
+    columns = read_columns(layout)
+    signal, clock = choose_columns(layout, columns, choices.channel)
+    stated_hz = None if choices.rate_hz else stated_rate_hz(layout.preamble)
     if clock is None:
-        timeline = untimed(rate_hz or stated_hz)  # before the long part, as it may refuse
+        timeline = untimed(choices.rate_hz or stated_hz)  # before the long part, as it may refuse
 
-    lines_above = head.count("\n", 0, one_line[0]) if one_line else 0
-    parser = RowParser(
-        layout, signal, clock, lambda index: f"value {index + 1 - lines_above}" if one_line else f"line {index + 1}"
-    )
+    parser = RowParser(layout, signal, clock, text.place)
     with progress_bar(path.stat().st_size, "reading", "bytes") as bar:
-        for lines in chain([first_lines], batches):
+        for lines in text.batches():
             parser.feed(lines)
             bar.update(sum(map(len, lines)) + len(lines))
-    rows = parser.rows
-    if not rows.count:
-        raise EcgError("It has no row that can be read as a sample. Check that it is the file with the samples.")
+    rows = parser.finish()
     if clock is not None:
-        timeline = timed(rows, clock, rate_hz, stated_hz)
+        timeline = timed(rows, clock, choices, stated_hz)
 
     notices = [*_about_numbers(signal), *parser.notices(), *timeline.notices]
-    if channel is None and len(layout.kinds) > 1 + bool(clock):
-        notices.insert(0, f"Reading {signal} of {len(layout.kinds)}. --channel selects another.")
-    if parser.stamps.unclear_date:
-        notices.append(f"The date {parser.stamps.unclear_date} has two readings, so no start time is kept.")
+    if choices.channel is None and layout.kinds.count(Kind.NUMBER) > 1 + bool(clock and clock.style):
+        notices.insert(0, f"Reading {signal}. --channel selects another.")
+    stamps = [column.stamps for column in columns if column.stamps]
+    notices += [
+        f"The date {own.unclear_date} has two readings, so it is not kept." for own in stamps if own.unclear_date
+    ]
+    start_time = next((own.start_time for own in stamps if own.start_time), None)
     assert signal.style
     return Lead(
         lambda: timeline.blocks(rows),
         timeline.samples(rows),
         timeline.rate_hz,
         unit_named(signal.style.unit) or unit_in(signal.name) or stated_unit(layout.preamble),
-        start_time=parser.stamps.start_time or timeline.start_time or stated_start(layout.preamble),
+        start_time=timeline.start_time or start_time or stated_start(layout.preamble),
         notices=tuple(notices),
     )
+
+
+def _first_lines(text: TextFile) -> list[str]:
+    """Enough to show the layout. A log may open with minutes of lead-off, of which a few lines will do."""
+    lines, characters, lead_off_lines = [], 0, 0
+    for line in chain.from_iterable(text.batches()):
+        lead_off = line.rstrip().endswith(LEAD_OFF_MARK)
+        lead_off_lines += lead_off
+        if not lead_off or lead_off_lines <= _LAYOUT_LEAD_OFF_LINES:
+            lines.append(line)
+            characters += len(line) + 1
+            if characters > _LAYOUT_CHARACTERS:
+                break
+    return lines
 
 
 def _about_numbers(signal: Column) -> list[str]:

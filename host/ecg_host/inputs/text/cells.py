@@ -13,13 +13,14 @@ _MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "n
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 # An optional label, as the Arduino plotter takes them; the number; an optional unit.
 _CELL = re.compile(
-    r"(?:(?P<label>[^\W\d][\w ]{0,30})[:=] *)?"
+    r"(?:>?(?P<label>[^\W\d][\w ]{0,30})[:=] *)?"
     r"(?P<number>[-+]?(?:[1-9]\d{0,2}(?:[ ']\d{3})+(?:[.,]\d+)?|[.,]?\d[\d.,]{0,60})(?:[eE][-+]?\d{1,3})?)"
     r" ?(?P<unit>[mµμun]?[Vs])?"
 )
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[^{mark}]\d*)?") for mark in ".,"}
+_DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}"
 _STAMP = re.compile(
-    r"\[?(?:(?P<date>\d{1,4}[-/.]\d\d?[-/.]\d{1,4})(?:T|,? +|_))?"
+    rf"\[?(?:(?P<date>{_DATE})(?:T|,? +|_)|(?P<days>\d{{1,3}}) days?,? )?"
     r"(?:(?P<hour>\d{1,3}):)?(?P<minute>\d{1,4}):(?P<second>\d\d)(?:[.,:](?P<fraction>\d{1,12}))?"
     r" ?(?P<half>[AaPp][Mm])? ?(?P<zone>Z|UTC|[-+](?:[01]\d|2[0-3])(?::?[0-5]\d)?)?\]?"
 )
@@ -44,6 +45,10 @@ def match_number(cell: str) -> re.Match[str] | None:
 
 def is_stamp(cell: str) -> bool:
     return bool(_STAMP.fullmatch(cell))
+
+
+def is_date(cell: str) -> bool:
+    return bool(re.fullmatch(_DATE, cell))
 
 
 @dataclass(frozen=True)
@@ -114,7 +119,7 @@ class StampReader:
         match = _STAMP.fullmatch(cell)
         if not match:
             raise ValueError(cell)
-        hour = int(match["hour"] or 0)
+        hour = int(match["hour"] or 0) + 24 * int(match["days"] or 0)
         if match["half"]:
             hour = hour % 12 + 12 * (match["half"].lower() == "pm")
         seconds = hour * 3600 + int(match["minute"]) * 60 + float(f"{match['second']}.{match['fraction'] or 0}")

@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecg_host.arrays import Counts, Floats
+from ecg_host.signals import runs_of
 
 CATCH_UP_ROWS = 1024  # a delay that is made up within this many rows is no hole
 _PASSES = 3
+_AVERAGED_ROWS = 48
 
 
 class ClockError(Exception):
@@ -36,13 +38,16 @@ class Fit:
 def fit_clock(times: Floats, values: Floats) -> Fit:
     """`times` may hold NaN for rows without a stamp."""
     rows = np.flatnonzero(~np.isnan(times))
+    repeated = rows[_resent(times[rows], values[rows])]
+    rows = np.setdiff1d(rows, repeated, assume_unique=True)
     stamps = times[rows]
     steps = np.diff(stamps)
     if not (steps > 0).any():
         raise ClockError(int(rows[1]) if steps.any() else 0, "runs backwards" if steps.any() else "never advances")
     period = _steady_period(steps)
     steady = period is not None
-    repeated = _repeats(rows, stamps, values, period) if period else rows[:0]
+    if period:
+        repeated = np.union1d(repeated, _repeats(rows, stamps, values, period))
     kept = ~np.isin(rows, repeated)
     rows, stamps = rows[kept], stamps[kept]
     places = rows - np.searchsorted(repeated, rows)
@@ -65,6 +70,20 @@ def fit_clock(times: Floats, values: Floats) -> Fit:
     lateness[:] -= np.repeat(np.append(0, np.cumsum(lengths)), np.diff(holes, prepend=0, append=len(at)))
     errors = np.abs(lateness - np.median(lateness))[: -1 if bunched else None] * period
     return Fit(period, rows[run_starts[holes]], lengths * period, repeated, float(np.median(errors)), errors.max())
+
+
+def _resent(stamps: Floats, values: Floats) -> NDArray[np.bool_]:
+    """Rows that were written twice: a stretch that goes back over earlier rows, or every row of a busy logger."""
+    resent = np.zeros(len(stamps), bool)
+    same_time, same_value = np.diff(stamps) == 0, np.diff(values) == 0
+    if 20 <= same_time.sum() < len(same_time) and same_value[same_time].all() and same_value[~same_time].mean() < 0.8:
+        resent[1:] = same_time & (same_time.mean() > 0.2)  # a few of them are told from stuck stamps later
+    if (np.diff(stamps) < 0).any():
+        has_twin = np.ones(len(stamps), bool)
+        has_twin[np.unique(stamps + 1j * np.nan_to_num(values), return_index=True)[1]] = False
+        for start, stop in runs_of(has_twin):
+            resent[start:stop] |= stop - start >= 3 and stamps[start] < stamps[start - 1]
+    return resent
 
 
 def _steady_period(steps: Floats) -> float | None:
@@ -98,16 +117,22 @@ def _holes(lateness: Floats, at: Floats, steady: bool) -> tuple[Counts, Floats]:
     """The anchors that follow a hole, and each hole's length in periods."""
     from scipy.ndimage import minimum_filter1d
 
-    reach = max(round(CATCH_UP_ROWS / np.median(np.diff(at))), 3)
-    least_ahead = minimum_filter1d(lateness, reach, mode="nearest", origin=-(reach // 2))
-    threshold = 0.5 if steady else 0.5 + 6 * float(np.median(np.abs(np.diff(lateness))))
-    holes = np.flatnonzero(np.diff(least_ahead) > threshold) + 1
+    bunches = np.diff(at)
+    reach = max(round(CATCH_UP_ROWS / np.median(bunches)), 3)
+    rises = np.diff(minimum_filter1d(lateness, reach, mode="nearest", origin=-(reach // 2)))
     if steady:  # its single stamps are good to a fraction of a period, and it may have very many holes
-        levels = _segment_means(lateness, holes)
+        holes = _with_small_steps(lateness, np.flatnonzero(rises > 0.5) + 1)
+        levels = np.diff(_segment_means(lateness, holes))
         lengths = lateness[holes] - lateness[holes - 1]
-        lengths = np.where(np.abs(np.diff(levels) - lengths) < 0.5, np.diff(levels), lengths)
-        real = np.diff(levels) > threshold
-        return holes[real], lengths[real]
+        lengths = np.where(np.abs(levels - lengths) < 0.5, levels, lengths)
+        return holes[levels > 0.5], lengths[levels > 0.5]
+    threshold = 0.5 + 4 * float(np.median(np.abs(np.diff(lateness))))
+    holes = np.flatnonzero(rises > threshold) + 1
+    if bunches.mean() > 1.5:  # a bunch that a hole or the end cuts short looks late by the rows that it lacks
+        cut_short = (np.diff(holes, append=len(at)) == 1) & (rises[holes - 1] < 1.5 * np.percentile(bunches, 90))
+        holes = holes[~cut_short]
+    else:
+        holes, threshold = _with_small_steps(lateness, holes), 0.5
     edges = np.concatenate([[0], holes, [len(lateness)]]).tolist()
     lengths = np.array(
         [
@@ -116,6 +141,21 @@ def _holes(lateness: Floats, at: Floats, steady: bool) -> tuple[Counts, Floats]:
         ]
     )
     return holes[lengths > threshold], lengths[lengths > threshold]
+
+
+def _with_small_steps(lateness: Floats, holes: Counts) -> Counts:
+    """Add the holes that jitter hides from any one stamp, but not from the mean of those on each side."""
+    from scipy.ndimage import maximum_filter1d
+
+    side = _AVERAGED_ROWS
+    if len(lateness) < 8 * side:
+        return holes
+    sums = np.cumsum(np.append(0, lateness - np.median(lateness)))
+    steps = (sums[2 * side :] - 2 * sums[side:-side] + sums[: -2 * side]) / side
+    noise = 1.5 * np.median(np.abs(steps - np.median(steps)))
+    peaks = (steps > max(0.6, 6 * noise)) & (steps == maximum_filter1d(steps, 2 * side + 1))
+    found = np.flatnonzero(peaks) + side
+    return np.union1d(holes, found[np.searchsorted(holes, found - side) == np.searchsorted(holes, found + side)])
 
 
 def _segment_of(count: int, holes: Counts) -> NDArray[np.intp]:

@@ -9,7 +9,7 @@ import numpy as np
 from ecg_host.arrays import Floats
 from ecg_host.errors import EcgError
 from ecg_host.inputs.lead import UV_PER_UNIT, find_channel, list_channels, quoted, says_ecg
-from ecg_host.inputs.text.cells import NumberStyle, StampReader
+from ecg_host.inputs.text.cells import NumberStyle, StampReader, is_date
 from ecg_host.inputs.text.layout import Kind, Layout
 from ecg_host.inputs.text.settings import time_unit_in, unit_in
 
@@ -22,14 +22,22 @@ class Column:
     name: str
     style: NumberStyle | None  # None for time stamps
     first_values: Floats
+    stamps: StampReader | None = None  # what read the first stamps, and so knows the start
+    has_date_before: bool = False  # the column to the left holds the dates of these times of day
+
+    def cell_in(self, cells: list[str]) -> str:
+        return f"{cells[self.index - 1]} {cells[self.index]}" if self.has_date_before else cells[self.index]
 
     def __str__(self) -> str:
         return f"column {self.index} {quoted(self.name)}" if self.name else f"column {self.index}"
 
 
-def choose_columns(layout: Layout, channel: str | int | None) -> tuple[Column, Column | None]:
+def read_columns(layout: Layout) -> list[Column]:
+    return [_column(layout, index) for index in range(len(layout.kinds))]
+
+
+def choose_columns(layout: Layout, columns: list[Column], channel: str | int | None) -> tuple[Column, Column | None]:
     """The signal's column, and the time's if there is one."""
-    columns = [_column(layout, index) for index in range(len(layout.kinds))]
     readable = [column for column in columns if layout.kinds[column.index] != Kind.TEXT]
     clocks = [column for column in readable if _is_clock(column)]
     numbers = [column for column in readable if column.style]
@@ -59,13 +67,18 @@ def counts_rows(times: Floats) -> bool:
 def _column(layout: Layout, index: int) -> Column:
     cells = layout.sample[index]
     style = None if layout.kinds[index] == Kind.STAMP else NumberStyle.of(cells)
-    parse = style.parse if style else StampReader().parse
+    stamps = StampReader()
+    parse = style.parse if style else stamps.parse
+    dated = not style and index > 0 and any(map(is_date, layout.sample[index - 1][:1]))
+    if dated:
+        cells = [f"{day} {cell}" for day, cell in zip(layout.sample[index - 1], cells, strict=True)]
     values = []
     for cell in cells[: layout.consecutive_rows]:
         with suppress(ValueError):
             values.append(parse(cell))
     name = layout.names[index] or (style.label if style else "")
-    return Column(index, name, style, np.array([value for value in values if not np.isnan(value)]))
+    first_values = np.array([value for value in values if not np.isnan(value)])
+    return Column(index, name, style, first_values, None if style else stamps, dated)
 
 
 def _is_clock(column: Column) -> bool:
@@ -94,8 +107,12 @@ def _clock_rank(column: Column) -> tuple[bool, float]:
 
 def _only_signal(candidates: list[Column], names: list[str]) -> Column:
     named = [column for column in candidates if says_ecg(column.name)]
-    # A flag or a constant is no signal.
-    varied = [column for column in named or candidates if len(np.unique(column.first_values)) > 2]
+    # A flag, a constant or a packet counter is no signal.
+    varied = [
+        column
+        for column in named or candidates
+        if len(np.unique(column.first_values)) > 2 and not counts_rows(column.first_values)
+    ]
     filled = [column for column in candidates if len(column.first_values)]
     choices = varied or named or filled or candidates
     if len(choices) > 1:

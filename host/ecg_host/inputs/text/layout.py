@@ -11,6 +11,7 @@ from itertools import pairwise
 from ecg_host.errors import EcgError
 from ecg_host.inputs.lead import quoted
 from ecg_host.inputs.text.cells import LEAD_OFF_MARK, clean, is_missing, is_stamp, match_number
+from ecg_host.inputs.text.settings import is_unit_setting, listed_columns
 
 _COMMENT_MARKS = ("#", "//", "%")
 ONE_COLUMN, SPACES = "\n", " "  # as separators
@@ -39,6 +40,8 @@ class Dialect:
         stamp = []
         if self.serial_log and (match := _LOG_PREFIX.match(line)):
             stamp, line = [clean(match[0][:-2])], line[match.end() :].strip()
+        if line[:1] + line[-1:] in ("()", "[]") and self.separator == ",":  # a tuple or a list, as Python prints it
+            line = line[1:-1]
         if self.separator == ONE_COLUMN:
             cells = [line]
         elif '"' in line:
@@ -54,6 +57,7 @@ class Layout:
     dialect: Dialect
     kinds: list[Kind]
     names: list[str]  # empty strings where there is no header
+    named_width: int  # a header may name further columns, which few rows fill
     preamble: list[str]  # every line above the data, the header too
     sample: list[list[str]]  # for each column, its cells in the first rows and then in a few later ones
     consecutive_rows: int  # how many of the sample are the first rows
@@ -74,7 +78,8 @@ def find_layout(lines: list[str], channel_given: bool) -> Layout:
     serial_log = 2 * sum(bool(_LOG_PREFIX.match(line)) for line in body) > len(body)
     dialect = max((Dialect(mark, serial_log) for mark in _SEPARATORS), key=lambda dialect: _score(dialect, body))
     if not _score(dialect, body):
-        raise EcgError("It has no column of numbers. Check that it is the file with the samples.")
+        example = f" in rows such as {quoted(body[0].strip())}" if body else ""
+        raise EcgError(f"It has no column of numbers{example}. Check that it is the file with the samples.")
     layout = _layout_in(dialect, lines, body)
     if dialect.separator == "," and _commas_are_decimal(layout, body, channel_given):
         return _layout_in(replace(dialect, separator=ONE_COLUMN), lines, body)
@@ -109,7 +114,12 @@ def _layout_in(dialect: Dialect, lines: list[str], body: list[str]) -> Layout:
     first = [dialect.split(line) for line in lines[start : start + _SAMPLE_CELLS // width] if not is_comment(line)]
     first = [row for row in first if len(row) >= width]
     sample = [[row[column] for row in first + rows if len(row) >= width] for column in range(width)]
-    return Layout(dialect, kinds, _names(dialect, lines[:start], width), lines[:start], sample, len(first))
+    names = _names(dialect, lines[:start], width)
+    if not any(names) and start and dialect.separator not in (ONE_COLUMN, SPACES):
+        header = dialect.split(lines[start - 1])
+        if len(header) > width > 1 and all(_kind(cell) == Kind.TEXT for cell in header):
+            names = header
+    return Layout(dialect, kinds, names[:width], len(names), lines[:start], sample, len(first))
 
 
 def _column_kind(cells: list[str]) -> Kind:
@@ -134,10 +144,10 @@ def _is_data(dialect: Dialect, kinds: list[Kind], line: str) -> bool:
 
 
 def _names(dialect: Dialect, preamble: list[str], width: int) -> list[str]:
-    for line in preamble:  # OpenSignals lists them in its settings
-        if (listed := re.search(r'"column": \[([^\]]*)\]', line)) and listed[1].count(",") == width - 1:
-            return [clean(name) for name in listed[1].split(",")]
-    worded = [line for line in preamble if re.search(r"\w", line)]
+    listed = listed_columns(preamble)
+    if 0 <= width - len(listed) <= bool(listed):  # its rows may end in a tab
+        return listed + [""] * (width - len(listed))
+    worded = [line for line in preamble if re.search(r"[^\W\d]", line)]
     above = [_header_cells(dialect, line, width) for line in worded[-8:]]
     plain = [cells for cells, line in zip(above, worded[-8:], strict=True) if not is_comment(line)]
     # A comment may be the header, as NumPy writes it, or may stand between the header and the data.
@@ -185,6 +195,8 @@ def _commas_are_decimal(layout: Layout, body: list[str], channel_given: bool) ->
     if any(pair[0] == "-0" for pair in pairs) or any(re.match(r"0\d", part) for part in after):
         return True
     header = next((line for line in reversed(layout.preamble) if line.strip()), "")
+    if is_unit_setting(header):  # "Unit,µV" is a setting, and names no columns
+        return True
     if len(after) < 0.97 * len(pairs) or (header and not is_comment(header) and "," not in header):
         return True
     if channel_given or any(layout.names):

@@ -31,7 +31,27 @@ _NUMBER = r"[-+−]?[\d.,]*\d(?:[eE][-+]?\d+)?|nan"
 _MANY_VALUES = 24  # more than a table of twelve leads has columns
 
 
-def read_chunks(path: Path) -> Iterator[str]:
+class TextFile:
+    """Where all the values stand on one line, each comes as a line of its own."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        head = next(_read_chunks(path), "")
+        if not head.strip():
+            raise EcgError("It is empty. Check that it is the file with the samples.")
+        self._one_line = _find_line_of_values(head)
+        self._lines_above = head.count("\n", 0, self._one_line[0]) if self._one_line else 0
+
+    def batches(self) -> Iterator[list[str]]:
+        chunks = _read_chunks(self._path)
+        return _split_lines(_unfold(chunks, *self._one_line) if self._one_line else chunks)
+
+    def place(self, index: int) -> str:
+        """Where the user finds the line with this index."""
+        return f"value {index + 1 - self._lines_above}" if self._one_line else f"line {index + 1}"
+
+
+def _read_chunks(path: Path) -> Iterator[str]:
     encoding = _encoding(path)
     with path.open(encoding=encoding, errors="surrogateescape" if encoding == "utf-8" else "replace") as file:
         while chunk := file.read(CHUNK_CHARACTERS):
@@ -57,7 +77,7 @@ def _encoding(path: Path) -> str:
     return "utf-8"
 
 
-def read_lines(chunks: Iterator[str]) -> Iterator[list[str]]:
+def _split_lines(chunks: Iterator[str]) -> Iterator[list[str]]:
     unfinished, count = "", 0
     for chunk in chunks:
         lines = (unfinished + chunk).split("\n")
@@ -70,10 +90,11 @@ def read_lines(chunks: Iterator[str]) -> Iterator[list[str]]:
         unfinished = lines.pop()
         count += len(lines)
         yield lines
-    yield [unfinished]
+    if unfinished:
+        yield [unfinished]
 
 
-def find_line_of_values(head: str) -> tuple[int, str] | None:
+def _find_line_of_values(head: str) -> tuple[int, str] | None:
     """If the file's last line holds all its values: where that line starts, and the pattern of their separator."""
     text = head.rstrip("\n\t ,;")
     start = text.rfind("\n") + 1
@@ -90,7 +111,7 @@ def find_line_of_values(head: str) -> tuple[int, str] | None:
     return None
 
 
-def unfold(chunks: Iterator[str], start: int, separator: str) -> Iterator[str]:
+def _unfold(chunks: Iterator[str], start: int, separator: str) -> Iterator[str]:
     """Turn the line of values at `start` into a column, however long it is. An empty cell becomes a missing value."""
     first = next(chunks)
     yield first[:start]

@@ -19,6 +19,7 @@ from ecg_host.inputs.text.layout import ONE_COLUMN, SPACES, Layout, is_comment
 
 _ROW = np.dtype([("time", "f8"), ("value", "f8"), ("lead_off", "?")])
 _MAX_FOOTER_LINES = 50
+_WRAP = 2.0**32
 
 Table = NDArray[np.void]
 
@@ -50,8 +51,9 @@ class Rows:
 class RowParser:
     def __init__(self, layout: Layout, signal: Column, clock: Column | None, place: Callable[[int], str]) -> None:
         """`place` says where a line is, given its index."""
-        self.rows = Rows()
-        self.stamps = StampReader()
+        self._rows = Rows()
+        self._stamps = StampReader()
+        self._last_time, self._wrapped = math.nan, 0.0
         self._layout, self._signal, self._clock, self._place = layout, signal, clock, place
         self._repeatable = {line.strip() for line in layout.preamble}
         self._lines_seen = 0
@@ -64,7 +66,16 @@ class RowParser:
         first, self._lines_seen = self._lines_seen + above, self._lines_seen + len(lines)
         if lines := lines[above:]:
             table = None if self._unread else self._all_at_once(lines)
-            self.rows.append(self._one_by_one(lines, first) if table is None else table)
+            table = self._one_by_one(lines, first) if table is None else table
+            self._unwrap(table["time"])
+            self._rows.append(table)
+
+    def finish(self) -> Rows:
+        if not self._rows.count:
+            raise EcgError("It has no row that can be read as a sample. Check that it is the file with the samples.")
+        if len(self._unread) > self._rows.count:  # that is no footer
+            raise self._refusal()
+        return self._rows
 
     def notices(self) -> list[str]:
         notices = []
@@ -77,11 +88,23 @@ class RowParser:
             notices.append(f"Skipped {self._blank_between_rows} empty row(s). To mark a missing sample, write nan.")
         return notices
 
+    def _unwrap(self, times: Floats) -> None:
+        """A microcontroller's microseconds start again from 0 every 72 minutes."""
+        known = ~np.isnan(times)
+        if known.any():
+            with np.errstate(over="ignore"):
+                wraps = np.abs(np.diff(times[known], prepend=self._last_time) + _WRAP) < _WRAP / 1000
+            added = self._wrapped + _WRAP * np.cumsum(wraps)
+            self._last_time, self._wrapped = times[known][-1], added[-1]
+            times[known] += added
+
     def _all_at_once(self, lines: list[str]) -> Table | None:
         """The quick way, for a batch of nothing but plain rows."""
         separator, width = self._layout.dialect.separator, len(self._layout.kinds)
         text = "\n".join(lines)
-        if self._layout.dialect.serial_log or any(mark in text for mark in '"#%/!_'):
+        if self._layout.dialect.serial_log or any(mark in text for mark in '"#%!_'):
+            return None
+        if self._clock and self._clock.has_date_before:
             return None
         if separator == SPACES:
             widths, cells = set(map(len, map(str.split, lines))), text.split()
@@ -94,15 +117,18 @@ class RowParser:
             return None
         table = np.zeros(len(lines), _ROW)
         try:
-            table["value"] = _plain_numbers(cells[self._signal.index :: width], self._signal)
+            values = cells[self._signal.index :: width]
+            if self._clock and self._clock.style and "" in values:  # an empty row fails by its time
+                values = [value or "nan" for value in values]
+            table["value"] = _plain_numbers(values, self._signal)
             if self._clock is None:
                 table["time"] = np.nan
             elif self._clock.style:
                 table["time"] = _plain_numbers(cells[self._clock.index :: width], self._clock)
             else:
-                stamps = copy(self.stamps)  # a batch that fails is read again, and must not pass midnight twice
+                stamps = copy(self._stamps)  # a batch that fails is read again, and must not pass midnight twice
                 table["time"] = list(map(stamps.parse, cells[self._clock.index :: width]))
-                self.stamps = stamps
+                self._stamps = stamps
         except ValueError:
             return None
         return table
@@ -130,17 +156,19 @@ class RowParser:
         signal, clock = self._signal, self._clock
         if LEAD_OFF_MARK in cells:
             timed = clock and clock.index < cells.index(LEAD_OFF_MARK)
-            return self._time(cells[clock.index]) if clock and timed else math.nan, math.nan, True
+            return self._time(cells) if timed else math.nan, math.nan, True
         if len(cells) <= max(signal.index, clock.index if clock else 0):
             raise ValueError("too few cells")
-        if any(map(match_number, cells[len(self._layout.kinds) :])):
+        if any(map(match_number, cells[self._layout.named_width :])):
             raise ValueError("more numbers than columns")
         assert signal.style
         value = signal.style.parse(cells[signal.index])
-        return self._time(cells[clock.index]) if clock else math.nan, value, False
+        return self._time(cells), value, False
 
-    def _time(self, cell: str) -> float:
-        return self._clock.style.parse(cell) if self._clock and self._clock.style else self.stamps.parse(cell)
+    def _time(self, cells: list[str]) -> float:
+        if self._clock is None:
+            return math.nan
+        return (self._clock.style or self._stamps).parse(self._clock.cell_in(cells))
 
     def _note_unread(self, index: int, text: str) -> None:
         if self._layout.dialect.serial_log:  # a sketch may print anything, and the stamps keep the rest in place

@@ -36,6 +36,7 @@ _OTHER_FREQUENCY = re.compile(
 _HZ_PER = {"hz": 1, "hertz": 1, "hercios": 1, "гц": 1, "sps": 1, "samples/s": 1, "samples/sec": 1, "khz": 1000}
 _WORD = re.compile(r"(?:[^\W_]|[?\ufffd/])+")  # a mangled µ, or the slash of adu/mV, must not leave a bare V
 _UNIT_KEY = re.compile(r"(?:units?|einheit|unit[éà]|unidad|unidade|eenheid|enhet)[\W_]+([^\s,;\"']+)", re.IGNORECASE)
+_LIST = re.compile(r'"(column|label|sensor)": \[([^\][]*)\]')
 _START = re.compile(
     r"(?:start|record|aufzeich|enregistr)\D{0,30}(\d{4}-\d\d-\d\d[T ][\d:.]{8,18}(?: ?(?:Z|[-+][\d:]{4,5}))?)",
     re.IGNORECASE,
@@ -59,8 +60,9 @@ def stated_rate_hz(preamble: list[str]) -> float | None:
             elif (match := _INTERVAL_KEY.search(key)) or word.endswith("/sample"):
                 if unit := time_unit_in(word.removesuffix("/sample") or (match and match["unit"]) or ""):
                     named.add(1 / (value * SECONDS_PER[unit]))
-            elif word in _HZ_PER and not _OTHER_FREQUENCY.search(key) and value * _HZ_PER[word] > 60:
-                if not _OTHER_FREQUENCY.search(re.split(r"[,;\d]", line[figure.end() : figure.end() + 16])[0]):
+            elif word in _HZ_PER and value * _HZ_PER[word] > 60:
+                after = re.split(r"[,;\d]", line[figure.end() : figure.end() + 16])[0]
+                if not (_OTHER_FREQUENCY.search(key) or _OTHER_FREQUENCY.search(after)):
                     unnamed.add(value * _HZ_PER[word])
     rates = sorted(named or unnamed)
     if rates and rates[-1] > 1.01 * rates[0]:
@@ -86,12 +88,29 @@ def stated_unit(preamble: list[str]) -> str | None:
     return units.pop() if len(units) == 1 else None
 
 
+def is_unit_setting(line: str) -> bool:
+    match = _UNIT_KEY.match(line)
+    return bool(match and unit_named(match[1]))
+
+
+def listed_columns(preamble: list[str]) -> list[str]:
+    """The names that OpenSignals lists in its settings, each with its sensor's: "A1 (ECG)"."""
+    for line in preamble:
+        lists = {key: re.findall(r'"([^"]*)"', items) for key, items in _LIST.findall(line)}
+        if "column" in lists:
+            sensors = dict(zip(lists.get("label", ()), lists.get("sensor", ()), strict=False))
+            return [f"{name} ({sensors[name]})" if name in sensors else name for name in lists["column"]]
+    return []
+
+
 def stated_start(preamble: list[str]) -> datetime | None:
     for line in preamble:
-        if match := _START.search(line):
+        day, time = (re.search(rf'"{key}": "([^"]{{1,20}})"', line) for key in ("date", "time"))  # as in OpenSignals
+        match = _START.search(line)
+        if stamp := f"{day[1]} {time[1]}" if day and time else match and match[1]:
             reader = StampReader()
             with suppress(ValueError):
-                reader.parse(match[1])
+                reader.parse(re.sub(r":(\d)\b", r":0\1", stamp))
             return reader.start_time
     return None
 

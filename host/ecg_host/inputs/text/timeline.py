@@ -9,7 +9,7 @@ import numpy as np
 
 from ecg_host.arrays import Counts, Floats
 from ecg_host.errors import EcgError
-from ecg_host.inputs.lead import BLOCK_SAMPLES, Blocks, check_gap
+from ecg_host.inputs.lead import BLOCK_SAMPLES, Blocks, Choices
 from ecg_host.inputs.resample import MIN_INPUT_RATE_HZ, check_rate
 from ecg_host.inputs.text.clock import CATCH_UP_ROWS, ClockError, Fit, fit_clock
 from ecg_host.inputs.text.columns import Column, counts_rows
@@ -19,6 +19,7 @@ from ecg_host.signals import LEAD_OFF, MISSING
 
 _FIT_ROWS = 1 << 19
 _EPOCH_RANGE_S = (9.4e8, 4.2e9)  # the years 2000 to 2100
+_SPREADSHEET_1970 = 25569
 _AGREEMENT = 0.02  # between two figures for the rate
 _NOTABLE_ERROR_S = 0.25
 
@@ -66,8 +67,9 @@ def untimed(rate_hz: float | None, *notices: str) -> Timeline:
     return Timeline(rate_hz, notices=notices)
 
 
-def timed(rows: Rows, clock: Column, asked_hz: float | None, stated_hz: float | None) -> Timeline:
+def timed(rows: Rows, clock: Column, choices: Choices, stated_hz: float | None) -> Timeline:
     """The user's rate comes first, then the one that the file states, then the time column's."""
+    asked_hz = choices.rate_hz
     try:
         fit = _fit_in_parts(rows)
     except ClockError as error:
@@ -98,7 +100,8 @@ def timed(rows: Rows, clock: Column, asked_hz: float | None, stated_hz: float | 
     period = 1 / (rate_hz * SECONDS_PER[unit]) if unit and agreed else fit.period
     hole_samples = np.rint(fit.hole_lengths / period)
     if len(hole_samples):
-        check_gap(hole_samples.sum(), rate_hz, f"before data row {fit.hole_rows[hole_samples.argmax()] + 1}")
+        longest = f"before data row {fit.hole_rows[hole_samples.argmax()] + 1}"
+        choices.check_gap(hole_samples.sum(), rate_hz, longest)
         notices.append(f"{len(hole_samples)} hole(s) in the time became gaps of {hole_samples.sum() / rate_hz:.3f} s.")
     if len(fit.repeated_rows):
         notices.append(f"Left out {len(fit.repeated_rows)} row(s) that repeat the row before, time and value.")
@@ -106,7 +109,7 @@ def timed(rows: Rows, clock: Column, asked_hz: float | None, stated_hz: float | 
         notices.append(
             f"The rows are taken as evenly spaced, but their times stray from that by up to {error_s:.2f} s."
         )
-    start_time = _epoch(first_times[0] * SECONDS_PER[unit]) if unit and clock.style else None
+    start_time = _moment(first_times[0], unit) if unit and clock.style else None
     return Timeline(rate_hz, fit.hole_rows, hole_samples.astype(np.int64), fit.repeated_rows, start_time, (*notices,))
 
 
@@ -151,7 +154,7 @@ def _time_unit(clock: Column, times: Floats, period: float) -> str | None:
         return named
     for unit in ("s", "ms", "µs", "ns", "days"):
         if MIN_INPUT_RATE_HZ <= 1 / (period * SECONDS_PER[unit]) < 1000 * MIN_INPUT_RATE_HZ:
-            return unit if not counts_rows(times) or _epoch(times[0] * SECONDS_PER[unit]) else None
+            return unit if not counts_rows(times) or _moment(times[0], unit) else None
     return None
 
 
@@ -162,5 +165,10 @@ def _tidy(rate_hz: float, fit: Fit, rows: int) -> float:
     return next((tidy for tidy in rounded if tidy and abs(tidy - rate_hz) <= tolerance_hz), float(f"{rate_hz:.6g}"))
 
 
-def _epoch(seconds: float) -> datetime | None:
-    return datetime.fromtimestamp(seconds, UTC) if _EPOCH_RANGE_S[0] < seconds < _EPOCH_RANGE_S[1] else None
+def _moment(time: float, unit: str) -> datetime | None:
+    """The date that a time stands for, if it is large enough to be one. A spreadsheet's days have no zone."""
+    seconds = (time - _SPREADSHEET_1970 * (unit == "days")) * SECONDS_PER[unit]
+    if not _EPOCH_RANGE_S[0] < seconds < _EPOCH_RANGE_S[1]:
+        return None
+    moment = datetime.fromtimestamp(seconds, UTC)
+    return moment.replace(tzinfo=None) if unit == "days" else moment
