@@ -58,7 +58,7 @@ class Tiles:
         rate_step = self.tile_samples // _RATES_PER_TILE
 
         def flagged(flag: int) -> list[Span]:
-            return [(start + first, start + last) for first, last in runs_of(flags & flag)]
+            return [(start + first, start + last) for first, last in runs_of(flags & flag != 0)]
 
         tile = {
             "revision": self.revision,

@@ -129,7 +129,7 @@ export class Panel {
       ...this.#scale(rateHz),
       ...(sweep ? { head: stop } : { left: start, cursor: focus }),
       tiles: this.tiles,
-      withOriginal: this.find(".legend input").checked,
+      withOriginal: this.recording.has_original && this.find(".legend input").checked,
       rateHz,
       samples,
       markers,

@@ -26,7 +26,7 @@ export function drawPaper(canvas, scene) {
   const sheet = { ...scene, context, width: canvas.clientWidth, height: canvas.clientHeight, mm: pixelsPerMm(canvas) };
   const across = sheet.width / scene.pxPerSample;
   sheet.y = (value) => sheet.height / 2 - (value - scene.centre) * scene.pxPerUnit;
-  Object.assign(context, { font: FONT, lineJoin: "round", lineCap: "round", textBaseline: "middle" });
+  Object.assign(context, { font: FONT, lineJoin: "bevel", lineCap: "round", textBaseline: "middle" });
   if (scene.head === undefined) {
     drawRuling(sheet, scene.left * scene.pxPerSample);
     drawStretch(sheet, scene.left, scene.left, scene.left + across);
@@ -64,9 +64,9 @@ function drawStretch(sheet, origin, start, stop, ink = 1) {
   for (const band of BANDS) drawBands(stretch, band);
   drawTimes(stretch);
   context.globalAlpha = ink;
-  const weight = sheet.mm < 5 ? 1.2 : 1.5;
-  if (sheet.withOriginal) drawCurve(stretch, "original", colours.original, weight * 2);
+  const weight = (sheet.mm < 5 ? 1.2 : 1.5) * (sheet.withOriginal ? 1.4 : 1);
   drawCurve(stretch, "values", colours.trace, weight);
+  if (sheet.withOriginal) drawCurve(stretch, "original", colours.original, weight * 0.4);
   drawClipping(stretch);
   drawBeats(stretch);
   context.globalAlpha = 1;
