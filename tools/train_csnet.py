@@ -148,7 +148,9 @@ def train(
         if step % CHECKPOINT_STEPS == 0 or step == steps:
             states = [optimizer.state_dict() for optimizer in optimizers]
             with staged(checkpoint, force=True) as scratch:
-                torch.save({"run": run, "step": step, "network": network, "optimizers": states}, scratch / checkpoint.name)
+                torch.save(
+                    {"run": run, "step": step, "network": network, "optimizers": states}, scratch / checkpoint.name
+                )
             print(f"step {step}: validation PRD {validation_prd(network, examples, validation):.2f}", flush=True)
     return {name: tensor.detach().numpy().astype(np.float16) for name, tensor in network.items()}
 
@@ -177,7 +179,9 @@ def main() -> None:
     check_output(arguments.out, arguments.force)
     matrix, rate_hz = matrix_and_rate(arguments.like)
     checkpoint = arguments.out.with_name(f"{arguments.out.name}.checkpoint")
-    arrays: dict[str, Any] = train(Data.locate(arguments.data), matrix, rate_hz, arguments.steps, checkpoint, arguments.bfloat16)
+    arrays: dict[str, Any] = train(
+        Data.locate(arguments.data), matrix, rate_hz, arguments.steps, checkpoint, arguments.bfloat16
+    )
     with staged(arguments.out, force=arguments.force) as scratch, (scratch / arguments.out.name).open("wb") as file:
         np.savez_compressed(file, matrix_digest=matrix_digest(matrix), sample_rate_hz=rate_hz, **arrays)
     checkpoint.unlink()

@@ -26,7 +26,9 @@ class Bpdn(SparseDecoder):
         bounds = np.sqrt(measurements.shape[1] * (noise_variances + self._misfit**2))
         solutions = np.zeros((len(measurements), self.dictionary.shape[1]))
         for index in np.flatnonzero(bounds < np.linalg.norm(measurements, axis=1)):
-            solutions[index] = spg_bpdn(self.dictionary, measurements[index], bounds[index], iter_lim=self._iterations)[0]
+            solutions[index] = spg_bpdn(self.dictionary, measurements[index], bounds[index], iter_lim=self._iterations)[
+                0
+            ]
         return solutions
 
 

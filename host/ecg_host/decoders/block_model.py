@@ -1,72 +1,80 @@
 """The Gaussian model under block sparse Bayesian learning: block i of a window is N(0, γᵢB), and B is r^|j - k|."""
 
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
-from scipy.linalg import blas
 
-from ecg_host.arrays import Floats
-from ecg_host.decoders.bases import correlation_root
-from ecg_host.decoders.block_matrix import BlockMatrix
+from ecg_host.decoders.block_matrix import BlockMatrix, Reals
 
-MOST_CORRELATION = 0.99
-_LEAST_VARIANCE = 1e-12
-
-
-def solve_factored(factor: Floats, vector: Floats) -> Floats:
-    """(LLᵀ)⁻¹ times a vector."""
-    return np.asarray(blas.dtrsv(factor, blas.dtrsv(factor, vector, lower=True), lower=True, trans=True))
+_MOST_CORRELATION = 0.99
+_TINY = 1e-12
 
 
 class Posterior:
-    """What one window's measurements say under one choice of γ, r and λ.
-
-    It works in whitened units: block i is √γᵢ·L·sᵢ, where LLᵀ = B and sᵢ is a standard normal.
-    """
+    """What one window's measurements say under one choice of γ, r and λ. Arrays hold one block a row."""
 
     def __init__(
-        self, matrix: BlockMatrix, measurements: Floats, variances: Floats, correlation: float, noise_variance: float
+        self, matrix: BlockMatrix, measurements: Reals, variances: Reals, correlation: float, noise_variance: float
     ) -> None:
-        self._matrix = matrix
-        self.variances = np.maximum(variances, _LEAST_VARIANCE)
-        self._deviations = np.sqrt(self.variances)[:, None]
-        self.root = correlation_root(correlation, matrix.blocks.shape[1])
-        self._factor = matrix.factor(self.variances, self.root, noise_variance)
-        weights = solve_factored(self._factor, measurements)
-        self._misfit = float(measurements @ weights)
-        self.whitened_mean: Floats = self._deviations * (matrix.columns @ weights).reshape(len(variances), -1) @ self.root
-
-    @property
-    def mean(self) -> Floats:
-        """The window's blocks."""
-        return np.asarray(self._deviations * self.whitened_mean @ self.root.T)
+        self._matrix, self.correlation, self.noise_variance = matrix, correlation, noise_variance
+        self.measurements = measurements.astype(matrix.dtype)
+        self.variances: Reals = np.maximum(variances, _TINY).astype(matrix.dtype)
+        block = matrix.blocks.shape[1]
+        self._correlations = (correlation ** np.arange(block)).astype(matrix.dtype)[_lags(block)]
+        self._factor = matrix.factor(self.variances, self._correlations, noise_variance)
+        self._weights = matrix.solve(self._factor, self.measurements)
+        self.pulls = (matrix.adjoint @ self._weights).reshape(-1, block)  # Φᵢᵀ Σy⁻¹ y
+        self._shapes = self.pulls @ self._correlations
+        self.mean: Reals = self.variances[:, None] * self._shapes
 
     @property
     def cost(self) -> float:
         """log|Σy| + yᵀΣy⁻¹y, which every BSBL algorithm lowers."""
-        return 2 * float(np.log(np.diag(self._factor)).sum()) + self._misfit
+        return 2 * float(np.log(np.diag(self._factor)).sum()) + float(self.measurements @ self._weights)
+
+    @property
+    def energies(self) -> Reals:
+        """μᵢᵀ(γᵢB)⁻¹μᵢ: the size of each block's mean, beside its prior."""
+        return np.asarray(self.variances * np.maximum(np.vecdot(self.pulls, self._shapes), 0))
 
     @cached_property
-    def _precisions(self) -> Floats:
-        return self._matrix.precisions(self._factor).reshape(len(self.variances), -1)
+    def _whitened(self) -> tuple[Reals, Reals]:
+        """Aᵢ and BAᵢ, each flattened."""
+        whitened = self._matrix.whitened(self._factor)
+        return whitened.reshape(len(whitened), -1), (self._correlations @ whitened).reshape(len(whitened), -1)
 
     @cached_property
-    def freedoms(self) -> Floats:
+    def freedoms(self) -> Reals:
         """γᵢ·tr(B Φᵢᵀ Σy⁻¹ Φᵢ): how many of each block's values the measurements settle."""
-        traces = self._precisions @ (self.root @ self.root.T).ravel()
-        return np.asarray(np.maximum(self.variances * traces, _LEAST_VARIANCE**2))
+        return np.asarray(np.maximum(self.variances * np.vecdot(*self._whitened), _TINY))
 
     def next_correlation(self) -> float:
         """The EM estimate of B, averaged over the blocks and cut down to its first lag (Cheng, equations 11 to 13)."""
-        count, block = self.whitened_mean.shape
-        explained = self.root.T @ (self.variances @ self._precisions).reshape(block, block) @ self.root
-        moments = count * np.eye(block) - explained + self.whitened_mean.T @ self.whitened_mean
-        return lag_correlation(self.root @ moments @ self.root.T)
+        count, block = self.mean.shape
+        if block == 1:
+            return 0.0
+        explained, rows = self._whitened[1], len(self._factor)
+        gains = [
+            float(self.variances @ (_lagged(self._shapes, lag) - _lagged(explained, lag * rows))) / (block - lag)
+            for lag in (0, 1)
+        ]
+        return _bounded_ratio(count * self.correlation + gains[1], count + gains[0])
+
+    def observed_correlation(self) -> float:
+        """The first lag of the mean's own blocks, each scaled by its γ."""
+        block = self.mean.shape[1]
+        moments = [float(self.variances @ _lagged(self._shapes, lag)) / max(block - lag, 1) for lag in (0, 1)]
+        return _bounded_ratio(moments[1], moments[0])
 
 
-def lag_correlation(moments: Floats) -> float:
-    """The mean of the first subdiagonal over the mean of the diagonal."""
-    if len(moments) < 2 or not moments.trace() > 0:
-        return 0.0
-    ratio = moments.trace(1) / (len(moments) - 1) / (moments.trace() / len(moments))
-    return min(max(float(ratio), -MOST_CORRELATION), MOST_CORRELATION)
+@cache
+def _lags(block: int) -> Reals:
+    return np.abs(np.subtract.outer(np.arange(block), np.arange(block)))
+
+
+def _lagged(rows: Reals, lag: int) -> Reals:
+    return np.asarray(np.vecdot(rows[:, lag:], rows[:, : rows.shape[1] - lag]))
+
+
+def _bounded_ratio(first_lag: float, power: float) -> float:
+    return min(max(first_lag / power, -_MOST_CORRELATION), _MOST_CORRELATION) if power > 0 else 0.0

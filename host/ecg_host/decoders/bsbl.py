@@ -1,7 +1,7 @@
 """Block sparse Bayesian learning (Zhang and Rao 2013): five ways to fit the variances of `block_model`.
 
 λ is not learned, since the stream states its quantization step: it is that step's variance plus `noise`. No block is
-pruned, as an ECG has no empty ones.
+pruned, as an ECG has no empty ones. γ and r are fitted in single precision, and the window is then solved in double.
 """
 
 from abc import abstractmethod
@@ -11,10 +11,9 @@ from scipy.linalg import lapack
 
 from ecg_host.arrays import Floats
 from ecg_host.decoders.bases import correlation_root, default_block
-from ecg_host.decoders.block_matrix import BlockMatrix
-from ecg_host.decoders.block_model import Posterior, lag_correlation, solve_factored
+from ecg_host.decoders.block_matrix import BlockMatrix, Reals
+from ecg_host.decoders.block_model import Posterior
 from ecg_host.decoders.level import ShapeDecoder
-
 
 
 class Bsbl(ShapeDecoder):
@@ -33,74 +32,77 @@ class Bsbl(ShapeDecoder):
     ) -> None:
         super().__init__(matrix, sample_rate_hz)
         block = block or default_block(matrix, sample_rate_hz)
-        self.block_matrix = BlockMatrix(self.unit_matrix, block)
+        self._double = BlockMatrix(self.unit_matrix, block)
+        self._single = BlockMatrix(self.unit_matrix.astype(np.float32), block)
         self._iterations = iterations or self.default_iterations
         self._correlation, self._noise = correlation, noise
-        self._whitened_blocks = correlation_root(correlation, block).T @ self.block_matrix.blocks
+        self._whitened_blocks = correlation_root(correlation, block).T @ self._double.blocks
         power = (self.level.removed(self._whitened_blocks.reshape(-1, len(matrix))) ** 2).sum() / len(matrix)
-        self._first_variances = np.full(len(self._whitened_blocks), 1 / (power or 1))  # these predict an RMS of 1
+        self._first_variance = 1 / (power or 1)  # this predicts an RMS of 1
 
     @abstractmethod
+    def _improve(
+        self, measurements: Floats, variances: Reals, correlation: float, noise_variance: float
+    ) -> tuple[Reals, float]:
+        """One iteration: the next γ and r."""
+
     def fit(self, measurements: Floats, noise_variance: float) -> Posterior:
         """One window's model."""
+        variances, correlation = np.full(len(self._whitened_blocks), self._first_variance), self._correlation
+        for _ in range(self._iterations):
+            variances, correlation = self._improve(measurements, variances, correlation, noise_variance)
+        return Posterior(self._double, measurements, variances, correlation, noise_variance)
 
     def solve(self, measurements: Floats, noise_variances: Floats) -> Floats:
-        fits = map(self.fit, measurements, noise_variances + self._noise)
+        fits = map(self.fit, measurements, (noise_variances + self._noise).tolist())
         return np.array([posterior.mean.ravel()[: self.matrix.shape[1]] for posterior in fits])
 
 
-class _FixedPoint(Bsbl):
+class _PosteriorRule(Bsbl):
+    """An algorithm whose next γ follows from the present posterior."""
+
     @abstractmethod
-    def _next_variances(self, posterior: Posterior) -> Floats: ...
+    def _next_variances(self, posterior: Posterior) -> Reals: ...
 
-    def fit(self, measurements: Floats, noise_variance: float) -> Posterior:
-        posterior = Posterior(self.block_matrix, measurements, self._first_variances, self._correlation, noise_variance)
-        for _ in range(self._iterations):
-            variances, correlation = self._next_variances(posterior), posterior.next_correlation()
-            posterior = Posterior(self.block_matrix, measurements, variances, correlation, noise_variance)
-        return posterior
+    def _next_correlation(self, posterior: Posterior) -> float:
+        return posterior.next_correlation()
+
+    def _improve(
+        self, measurements: Floats, variances: Reals, correlation: float, noise_variance: float
+    ) -> tuple[Reals, float]:
+        posterior = Posterior(self._single, measurements, variances, correlation, noise_variance)
+        return self._next_variances(posterior), self._next_correlation(posterior)
 
 
-class BsblBo(_FixedPoint):
+class BsblBo(_PosteriorRule):
     """Bound optimisation."""
 
     default_iterations = 8
 
-    def _next_variances(self, posterior: Posterior) -> Floats:
-        return posterior.variances * np.sqrt((posterior.whitened_mean**2).sum(axis=1) / posterior.freedoms)
+    def _next_variances(self, posterior: Posterior) -> Reals:
+        return np.asarray(posterior.variances * np.sqrt(posterior.energies / posterior.freedoms))
 
 
-class BsblEm(_FixedPoint):
+class BsblEm(_PosteriorRule):
     """Expectation maximisation."""
 
     default_iterations = 15
 
-    def _next_variances(self, posterior: Posterior) -> Floats:
-        block = len(posterior.root)
-        return posterior.variances * (1 + ((posterior.whitened_mean**2).sum(axis=1) - posterior.freedoms) / block)
+    def _next_variances(self, posterior: Posterior) -> Reals:
+        block = posterior.mean.shape[1]
+        return np.asarray(posterior.variances * (1 + (posterior.energies - posterior.freedoms) / block))
 
 
-class BsblAdmm(Bsbl):
+class BsblAdmm(_PosteriorRule):
     """Cheng 2018: each pass turns the cost into a group LASSO (equation 14), and takes a few ADMM steps on it."""
 
     default_iterations = 2
     _admm_steps = 10
-    _THRESHOLD = 0.5  # λ₀/ρ over the mean ‖uᵢ‖ at the optimum: it sets how fast ADMM converges, not where to
 
-    def fit(self, measurements: Floats, noise_variance: float) -> Posterior:
-        posterior = Posterior(self.block_matrix, measurements, self._first_variances, self._correlation, noise_variance)
-        for _ in range(self._iterations):
-            correlation = self._next_correlation(posterior)
-            sigmas = 2 * np.sqrt(posterior.freedoms / posterior.variances)
-            start = posterior.whitened_mean * (2 * np.sqrt(posterior.freedoms))[:, None]
-            threshold = self._THRESHOLD * 2 * float(posterior.freedoms.mean())
-            solution = group_lasso(self.block_matrix, posterior.root, sigmas, measurements, noise_variance / 2, start, threshold, self._admm_steps)
-            variances = 2 * np.linalg.norm(solution, axis=1) / sigmas**2
-            posterior = Posterior(self.block_matrix, measurements, variances, correlation, noise_variance)
-        return posterior
-
-    def _next_correlation(self, posterior: Posterior) -> float:
-        return posterior.next_correlation()
+    def _next_variances(self, posterior: Posterior) -> Reals:
+        sigmas = 2 * np.sqrt(posterior.freedoms / posterior.variances)
+        solution = group_lasso(self._double, posterior, sigmas, self._admm_steps)  # in single precision it can diverge
+        return np.asarray(2 * np.linalg.norm(solution, axis=1) / sigmas**2)
 
 
 class BsblL1(BsblAdmm):
@@ -110,29 +112,28 @@ class BsblL1(BsblAdmm):
     _admm_steps = 60
 
     def _next_correlation(self, posterior: Posterior) -> float:
-        shapes = posterior.mean / np.sqrt(posterior.variances)[:, None]
-        return lag_correlation(shapes.T @ shapes)
+        return posterior.observed_correlation()
 
 
-def group_lasso(
-    matrix: BlockMatrix, root: Floats, sigmas: Floats, measurements: Floats, penalty: float, start: Floats, threshold: float, steps: int
-) -> Floats:
-    """ADMM on ½‖y − Hu‖² + λ₀Σ‖uᵢ‖, where Hᵢ = Φᵢ·root/σᵢ, the level is free, and ρ = λ₀ / `threshold`.
+def group_lasso(matrix: BlockMatrix, posterior: Posterior, sigmas: Reals, steps: int) -> Reals:
+    """ADMM on ‖y − Hu‖² + λΣ‖uᵢ‖ from the posterior's mean, where Hᵢ = ΦᵢB^½/σᵢ and the level is free.
 
     Whole blocks shrink: the scalar threshold of equation 26 would solve another problem.
     """
-    factor = matrix.factor(sigmas**-2, root, penalty / threshold)
-    scales = 1 / sigmas[:, None]
-    solution = sparse = start
-    dual = np.zeros_like(start)
+    scales = 1 / sigmas[:, None].astype(matrix.dtype)
+    root = correlation_root(posterior.correlation, matrix.blocks.shape[1])
+    threshold = float(posterior.freedoms.mean())  # λ₀/ρ: it sets how fast ADMM converges, not where to
+    factor = matrix.factor(scales.ravel() ** 2, root @ root.T, posterior.noise_variance / 2 / threshold)
+    solution = sparse = (sigmas * posterior.variances)[:, None] * posterior.pulls @ root
+    dual = np.zeros_like(solution)
     for _ in range(steps):
         target = sparse - dual
-        weights = solve_factored(factor, measurements - (scales * target @ root.T).ravel() @ matrix.columns)
-        solution = target + scales * (matrix.columns @ weights).reshape(start.shape) @ root
+        weights = matrix.solve(factor, posterior.measurements - matrix.forward @ (scales * target @ root.T).ravel())
+        solution = target + scales * (matrix.adjoint @ weights).reshape(target.shape) @ root
         shifted = solution + dual
-        dual = shifted * (threshold / np.maximum(np.sqrt((shifted**2).sum(axis=1, keepdims=True)), threshold))
+        dual = shifted * (threshold / np.maximum(np.sqrt(np.vecdot(shifted, shifted)), threshold))[:, None]
         sparse = shifted - dual
-    return solution
+    return np.asarray(solution)
 
 
 class BsblFm(Bsbl):
@@ -144,21 +145,20 @@ class BsblFm(Bsbl):
     default_iterations = 3
     _CANDIDATES = np.append(0, np.logspace(-5, 3, 65))  # beside the first γ
 
-    def fit(self, measurements: Floats, noise_variance: float) -> Posterior:
-        root = correlation_root(self._correlation, self._whitened_blocks.shape[1])
-        variances = self._first_variances.copy()
-        for _ in range(self._iterations):
-            # Σy⁻¹ is made anew for each sweep, so that rounding in its updates cannot build up.
-            factor = self.block_matrix.factor(variances, root, noise_variance)
-            lower = np.tril(lapack.dpotri(factor, lower=True)[0])
-            precision = lower + np.tril(lower, -1).T
-            for index, block in enumerate(self._whitened_blocks):
-                spread = block @ precision
-                sparsities, rotation = np.linalg.eigh(spread @ block.T)
-                spread = rotation.T @ spread
-                changes = np.append(0, self._CANDIDATES * self._first_variances[index] - variances[index])[:, None]
-                growths = np.maximum(1 + changes * sparsities, 1e-9)
-                best = (np.log(growths) - changes * (spread @ measurements) ** 2 / growths).sum(axis=1).argmin()
-                variances[index] = max(variances[index] + changes[best, 0], 0)
-                precision -= (spread.T * (changes[best] / growths[best])) @ spread
-        return Posterior(self.block_matrix, measurements, variances, self._correlation, noise_variance)
+    def _improve(
+        self, measurements: Floats, variances: Reals, correlation: float, noise_variance: float
+    ) -> tuple[Reals, float]:
+        root = correlation_root(correlation, self._whitened_blocks.shape[1])
+        # Σy⁻¹ is made anew for each sweep and kept in double precision, as rounding in its updates builds up.
+        lower = lapack.dpotri(self._double.factor(variances, root @ root.T, noise_variance), lower=True)[0]
+        precision = lower + np.tril(lower, -1).T
+        for index, block in enumerate(self._whitened_blocks):
+            spread = block @ precision
+            sparsities, rotation = np.linalg.eigh(spread @ block.T)
+            spread = rotation.T @ spread
+            changes = np.append(0, self._CANDIDATES * self._first_variance - variances[index])[:, None]
+            growths = np.maximum(1 + changes * sparsities, 1e-9)
+            best = (np.log(growths) - changes * (spread @ measurements) ** 2 / growths).sum(axis=1).argmin()
+            variances[index] = max(variances[index] + changes[best, 0], 0)
+            precision -= (spread.T * (changes[best] / growths[best])) @ spread
+        return variances, correlation

@@ -33,7 +33,7 @@ class Fce(Decoder):
     """
 
     def __init__(
-        self, matrix: Floats, sample_rate_hz: float, coefficients: int | None = None, penalty: float = 30.0
+        self, matrix: Floats, sample_rate_hz: float, coefficients: int | None = None, penalty: float = 100.0
     ) -> None:
         super().__init__(matrix, sample_rate_hz)
         measurements, window = matrix.shape

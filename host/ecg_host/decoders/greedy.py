@@ -19,7 +19,9 @@ _TINY = 1e-12
 class _Greedy(SparseDecoder):
     _least_power = 0.5  # of an atom as the matrix sees it, beside a well seen one
 
-    def __init__(self, matrix: Floats, sample_rate_hz: float, basis: str, sparsity: float, weighting: float = 0.0) -> None:
+    def __init__(
+        self, matrix: Floats, sample_rate_hz: float, basis: str, sparsity: float, weighting: float = 0.0
+    ) -> None:
         super().__init__(matrix, sample_rate_hz, basis, weighting)
         # A banded matrix barely sees the fine atoms, and a fit that picked one would make it huge.
         powers = (((self.unit_matrix @ self.atoms) ** 2).sum(axis=0) + _TINY) / ((self.atoms**2).sum(axis=0) + _TINY)
@@ -154,7 +156,10 @@ class Aiht(_Greedy):
         while True:
             stepped = self._thresholded(current + length * gradient)
             change = stepped - current
-            if np.array_equal(stepped != 0, current != 0) or not length * (change @ self._normal(change)) > change @ change:
+            if (
+                np.array_equal(stepped != 0, current != 0)
+                or not length * (change @ self._normal(change)) > change @ change
+            ):
                 return stepped
             length /= 2
 

@@ -14,7 +14,9 @@ from ecg_host.sensing.matrix import MatrixSpec
 MATRIX_KINDS = ("gaussian", "bernoulli", "bernoulli-sparse", "demodulator", "scattered")
 
 
-def sensing_matrix(kind: str, measurements: int, window: int, *, seed: int = 1, ones: int = 4, density: float = 0.25) -> Floats:
+def sensing_matrix(
+    kind: str, measurements: int, window: int, *, seed: int = 1, ones: int = 4, density: float = 0.25
+) -> Floats:
     """Φ, of shape `(measurements, window)`.
 
     `ones` is the count in each column of "scattered", the node's own matrix. `density` is the chance of a 1 in
@@ -41,7 +43,13 @@ def sensing_matrix(kind: str, measurements: int, window: int, *, seed: int = 1, 
 
 
 def recover(
-    decoder: str, matrix: ArrayLike, measurements_mv: ArrayLike, sample_rate_hz: float, *, step_mv: float = 0.0, **options: Any
+    decoder: str,
+    matrix: ArrayLike,
+    measurements_mv: ArrayLike,
+    sample_rate_hz: float,
+    *,
+    step_mv: float = 0.0,
+    **options: Any,
 ) -> Floats:
     """The windows, one a row, that `decoder` rebuilds from `windows @ matrix.T`, quantized at `step_mv`."""
     sensing = finite_array(matrix, "matrix", (2,))

@@ -1,0 +1,52 @@
+"""Every decoder with its defaults, on the same recordings."""
+
+from ecg_host.bench.data import Data
+from ecg_host.bench.experiment import Curve, Plot, Report, Row, Settings, Table, Task, distinct, mean
+from ecg_host.bench.kumar import CSNET_MATRIX
+from ecg_host.bench.trials import recorded, recording_scores, records_for
+from ecg_host.decoders import DECODER_NAMES
+
+# Label: the profile, and what overrides it.
+CASES: dict[str, tuple[str, dict[str, int]]] = {
+    "monitor": ("monitor", {}),
+    "classic": ("classic", {}),
+    "classic 52/256": ("classic", CSNET_MATRIX),
+}
+
+
+def decoders_for(case: str) -> list[str]:
+    return [name for name in DECODER_NAMES if name != "csnet" or CASES[case][1] == CSNET_MATRIX]
+
+
+def tasks(settings: Settings) -> list[Task]:
+    return [
+        Task(measure, {"record": record, "case": case, "seconds": settings.excerpt_s(34, 2)})
+        for record in records_for(settings)
+        for case in CASES
+    ]
+
+
+def measure(data: Data, record: str, case: str, seconds: float) -> list[Row]:
+    lead, (profile, overrides) = data.lead(record), CASES[case]
+    with recorded(lead, profile, **overrides) as recording:
+        return [
+            {"record": record, "case": case, "decoder": name, **recording_scores(recording, lead, name, seconds)}
+            for name in decoders_for(case)
+        ]
+
+
+def report(rows: list[Row], settings: Settings) -> Report:
+    pairs = [(case, column) for case in CASES for column in ("prd", "prdn")]
+    lines = [[name, *(mean(rows, column, decoder=name, case=case) for case, column in pairs)] for name in DECODER_NAMES]
+    bits = [mean(rows, "bits_per_sample", case=case) for case in CASES]
+    method = (
+        f"{settings.excerpt_s(34, 2):g} s of frames spread through each of {len(distinct(rows, 'record'))} test "
+        "records, through the node's codec; means over records. Bits per sample: "
+        f"{', '.join(f'{case} {each:.2f}' for case, each in zip(CASES, bits, strict=True))}."
+    )
+    curves = [
+        Curve(name, bits, [mean(rows, "prd", decoder=name, case=case) for case in CASES], "os"[index // 10 % 2])
+        for index, name in enumerate(DECODER_NAMES)
+    ]
+    table = Table("Error", ["decoder", *(f"{case} {column.upper()}" for case, column in pairs)], lines)
+    return Report(method, [table], [Plot("prd", ", ".join(CASES), "bits per sample", "PRD (%)", curves, log_y=True)])
