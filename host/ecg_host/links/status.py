@@ -1,8 +1,16 @@
-"""What a recorder tells those who watch it."""
+"""What a recorder is asked to do, and what it tells those who watch it."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
+
+
+@dataclass(frozen=True)
+class Request:
+    profile: str | None = None  # None: the node's own setting
+    audit: bool = True
+    seconds: float | None = None  # of signal, gaps included
+    force: bool = False
 
 
 @dataclass
@@ -16,3 +24,7 @@ class LinkStatus:
     health: dict[str, int] = field(default_factory=dict)
     done: bool = False
     has_file: bool = False  # `path` is this recording, and not an older file that it will replace
+    recorded_s: float = 0.0
+    bits_per_sample: float = 0.0
+    gaps: int = 0  # those that nothing will fill any more
+    gap_s: float = 0.0

@@ -47,11 +47,11 @@ class Auditor:
             if start <= stream.position(frame.index) < stop
         ]
         stride = 1 << ((len(audited) - 1) // _MAX_WINDOWS).bit_length()  # a power of two keeps earlier results in use
+        known, self._powers = self._powers, {key: powers for key, powers in self._powers.items() if key[0] != decoder}
         rows = []
         for stream, frame in audited[::stride]:
             key = decoder, stream.position(frame.index) + stream.placement.header.parameters.window
-            if key not in self._powers:
-                self._powers[key] = self._measure_window(stream, frame, decoder)
+            self._powers[key] = known[key] if key in known else self._measure_window(stream, frame, decoder)
             if (powers := self._powers[key]) is not None:
                 rows.append(powers)
         if not rows:

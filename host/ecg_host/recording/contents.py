@@ -76,6 +76,13 @@ class Contents:
             self._is_first_event = False
         return self._changed_from
 
+    def forget_before(self, position: int) -> None:
+        """For a reader that follows a long recording and needs only its end."""
+        self.clocks.clear()
+        for stream in self.streams.values():
+            first = stream.frame_at(position)
+            stream.frames = {index: frame for index, frame in stream.frames.items() if index >= first}
+
     def _take_packet(self, packet: Packet) -> None:
         self._unreadable_run = False
         try:

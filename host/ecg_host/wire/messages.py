@@ -104,15 +104,15 @@ def parse_message(body: bytes) -> Message | None:
             boot_id, stream_id, bool(state & 1), bool(state & 2), bool(state & 4), oldest, following, samples, health
         )
     if kind == protocol.PROBLEM:
-        return Problem(_printable(reader.text()))
+        return Problem(printable(reader.text()))
     if kind == protocol.CHALLENGE:
-        return Challenge(_printable(reader.text()), reader.blob())
+        return Challenge(printable(reader.text()), reader.blob())
     return Refusal()
 
 
 def _parse_header(reader: fields.Reader) -> Header:
     stream_id, boot_id, rate_millihz, span_uv, span_counts, mains_hz, audit_every = (reader.number() for _ in range(7))
-    profile, node_name, firmware_version = (_printable(reader.text()) for _ in range(3))
+    profile, node_name, firmware_version = (printable(reader.text()) for _ in range(3))
     if not (stream_id and span_uv and span_counts):
         raise fields.MalformedError("the stream's id or scale is zero")
     if not 128_000 <= rate_millihz <= 500_000:
@@ -127,6 +127,6 @@ def _parse_header(reader: fields.Reader) -> Header:
     )
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """These words end up on a terminal, which must not take them for commands."""
     return "".join(character if character.isprintable() else "?" for character in text)

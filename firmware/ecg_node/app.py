@@ -1,0 +1,86 @@
+"""Putting the node together, and its main loop."""
+
+import gc
+import sys
+from time import sleep_ms
+
+from micropython import const
+
+from ecg_node import VERSION, boards
+from ecg_node.backlog import Backlog
+from ecg_node.links.base import Link
+from ecg_node.links.console import Console
+from ecg_node.port import Port
+from ecg_node.sampler import Sampler
+from ecg_node.settings import FILE_NAME, Settings
+from ecg_node.stream import Stream
+
+_IDLE_MS = const(40)
+_LINK_BUSY_MS = const(4)
+_RESTART_MS = const(2000)
+_SLICES_A_TURN = const(16)  # then the links are served, so that even an overloaded node hears Ctrl-C
+
+
+def run() -> None:
+    """Serve until Ctrl-C. After a crash the node starts over, which hosts see as a reboot."""
+    backlog = Backlog()  # first, while the heap is in one piece
+    while True:
+        try:
+            _serve(backlog)
+        except Exception as error:
+            sys.print_exception(error)
+        sleep_ms(_RESTART_MS)
+        backlog.clear()
+        gc.collect()
+
+
+def _serve(backlog: Backlog) -> None:
+    board = boards.this_board()
+    settings = Settings(board.defaults())
+    settings.name = boards.default_name()
+    settings.load()
+    try:
+        board.open(settings)
+    except (ValueError, TypeError, OSError) as error:
+        settings.problem = settings.problem or FILE_NAME + " names a pin that cannot be used: " + str(error)
+    stream = Stream(settings, Sampler(board, settings), backlog)
+    links: list[Link] = []
+    try:
+        try:
+            links += _open_link(settings)
+        except (ValueError, TypeError, OSError, ImportError) as error:
+            settings.problem = settings.problem or "the " + settings.link + " link did not open: " + str(error)
+        print("ecg-node", VERSION, settings.name, settings.problem or "ready")
+        links.append(Console())
+        _loop(stream, [Port(link, stream, settings) for link in links])
+    finally:
+        for link in reversed(links):  # the console first: whatever else fails, Ctrl-C must work again
+            link.close()
+        stream.stop()
+
+
+def _open_link(settings: Settings) -> "list[Link]":
+    """The link besides the console. Only the module that is needed takes up memory."""
+    if settings.link == "ble":
+        from ecg_node.links.ble import Ble
+
+        return [Ble(settings.name, settings.pair)]
+    if settings.uart_id is None:
+        return []
+    from ecg_node.links.uart import Uart
+
+    return [Uart(settings)]
+
+
+def _loop(stream: Stream, ports: "list[Port]") -> None:
+    while True:
+        pause_ms = _IDLE_MS
+        for port in ports:
+            if port.work():
+                pause_ms = _LINK_BUSY_MS
+        for _ in range(_SLICES_A_TURN):
+            if not stream.work():
+                break
+            pause_ms = 0
+            sleep_ms(0)  # lets ESP32's timer callback and STM32's BLE stack run
+        sleep_ms(pause_ms)

@@ -1,0 +1,78 @@
+"""The frames that no host has confirmed yet, in a circle of bytes: each is its size in two bytes, then its body."""
+
+import micropython
+from micropython import const
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from viper import ptr8
+
+CAPACITY_BYTES = const(24 * 1024)
+_RELEASE_SLICE_FRAMES = const(16)
+
+
+@micropython.viper
+def _copy_in(circle: ptr8, position: int, source: ptr8, index: int, stop: int) -> int:
+    while index < stop:
+        circle[position] = source[index]
+        index += 1
+        position += 1
+        if position == CAPACITY_BYTES:
+            position = 0
+    return position
+
+
+class Backlog:
+    def __init__(self) -> None:
+        self.data = bytearray(CAPACITY_BYTES)
+        self.clear()
+
+    def clear(self) -> None:
+        self.oldest_frame = self.next_frame = self.dropped_frames = 0
+        self.next_position = 0
+        self._oldest_position = self._used_bytes = self._confirmed_frame = 0
+
+    def begin_frame(self, size: int) -> None:
+        """Make room, at the cost of the oldest frames. `add` must then be given `size` bytes."""
+        while self._used_bytes + size + 2 > CAPACITY_BYTES:
+            if self.oldest_frame >= self._confirmed_frame:
+                self.dropped_frames += 1
+            self._remove_oldest()
+        position = self.next_position
+        self.data[position] = size & 255
+        self.data[(position + 1) % CAPACITY_BYTES] = size >> 8
+        self.next_position = (position + 2) % CAPACITY_BYTES
+        self._used_bytes += size + 2
+        self.next_frame += 1
+
+    def add(self, source: bytearray, start: int, stop: int) -> None:
+        self.next_position = _copy_in(self.data, self.next_position, source, start, stop)
+
+    def confirm(self, next_frame: int) -> None:
+        self._confirmed_frame = max(self._confirmed_frame, min(next_frame, self.next_frame))
+
+    def release(self) -> bool:
+        """Free some of the confirmed frames. Returns True while more remain."""
+        for _ in range(_RELEASE_SLICE_FRAMES):
+            if self.oldest_frame >= self._confirmed_frame:
+                return False
+            self._remove_oldest()
+        return True
+
+    def position_of(self, frame: int) -> int:
+        """Walks from the oldest frame, which those that a host asks for are near."""
+        position = self._oldest_position
+        for _ in range(frame - self.oldest_frame):
+            position = self.position_after(position)
+        return position
+
+    def position_after(self, position: int) -> int:
+        return (position + 2 + self.size_at(position)) % CAPACITY_BYTES
+
+    def size_at(self, position: int) -> int:
+        return self.data[position] | self.data[(position + 1) % CAPACITY_BYTES] << 8
+
+    def _remove_oldest(self) -> None:
+        self._used_bytes -= 2 + self.size_at(self._oldest_position)
+        self._oldest_position = self.position_after(self._oldest_position)
+        self.oldest_frame += 1

@@ -1,0 +1,44 @@
+"""What differs between chips. Only this package and `links` touch hardware modules."""
+
+import os
+import random
+import sys
+from binascii import hexlify
+from hashlib import sha256
+
+from ecg_node.boards.base import Board
+
+
+def this_board() -> Board:
+    platform: str = sys.platform
+    if platform == "esp32":
+        from ecg_node.boards.esp32 import Esp32
+
+        return Esp32()
+    if platform == "pyboard":
+        from ecg_node.boards.stm32 import Stm32
+
+        return Stm32()
+    raise SystemExit("ecg-node runs on ESP32 and STM32, not on " + platform)
+
+
+def default_name() -> str:
+    """Eight characters, which is all that fits in an advertisement beside the service."""
+    from machine import unique_id
+
+    return "ecg-" + hexlify(sha256(unique_id()).digest()[:2]).decode()
+
+
+def random_bytes(count: int) -> bytes:
+    """Every chip with BLE has a true generator. The others need randomness only to tell boots apart."""
+    if hasattr(os, "urandom"):
+        return os.urandom(count)
+    return bytes(random.getrandbits(8) for _ in range(count))
+
+
+def has_bluetooth() -> bool:
+    try:
+        __import__("bluetooth")
+    except ImportError:
+        return False
+    return True

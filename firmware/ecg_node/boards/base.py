@@ -1,0 +1,35 @@
+"""What the sampler needs of a board."""
+
+from ecg_node.settings import Settings
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+
+def unwired() -> int:
+    return 0
+
+
+class Board:
+    """`read`, `plus_is_off` and `minus_is_off` are called in an interrupt, so they must not allocate."""
+
+    reading_per_count = 1
+
+    def __init__(self) -> None:
+        self.read: Callable[[], int] = unwired
+        self.plus_is_off: Callable[[], int] = unwired
+        self.minus_is_off: Callable[[], int] = unwired
+
+    def defaults(self) -> "dict[str, object]":
+        """The settings that depend on the board: pins, link and the ADC's scale."""
+        raise NotImplementedError
+
+    def open(self, settings: Settings) -> None:
+        raise NotImplementedError
+
+    def start(self, rate_hz: float, on_tick: "Callable[[object], object]") -> None:
+        raise NotImplementedError
+
+    def stop(self) -> None:
+        raise NotImplementedError

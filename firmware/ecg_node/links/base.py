@@ -1,0 +1,30 @@
+"""What a port needs of a link. No method may wait."""
+
+from ecg_node.packets import SLACK_BYTES
+
+
+class Link:
+    is_radio = False  # anyone in range can connect, so the key applies
+    peer = 0  # changes with every connection, and is 0 between them and on a wire
+    errors = 0
+
+    def __init__(self, chunk_bytes: int) -> None:
+        self.chunk_bytes = chunk_bytes  # the most that one `write` takes
+        self.outgoing = bytearray(chunk_bytes + SLACK_BYTES)
+
+    def poll(self) -> None:
+        """Called on every turn of the main loop."""
+
+    def read_byte(self) -> int:
+        """-1 if none is waiting."""
+        raise NotImplementedError
+
+    def write(self, count: int, is_catching_up: bool) -> int:
+        """Send from the front of `outgoing`, and return how much went. Less than a chunk ends with a whole packet."""
+        raise NotImplementedError
+
+    def drop_peer(self) -> None:
+        """Hang up, where there is such a thing."""
+
+    def close(self) -> None:
+        """Leave the hardware as the REPL expects it."""

@@ -1,0 +1,61 @@
+"""The USB console as a link. It is always on, so a node with bad settings can still say what is wrong.
+
+Left to MicroPython, one byte damaged into Ctrl-C would end the recording and lose the backlog. So this module takes
+Ctrl-C over, and obeys it in the forms that tools and people send: after a CR (mpremote), twice, or on its own. Hosts
+escape every control character, so none of these comes from a command.
+"""
+
+import select
+import sys
+from time import ticks_diff, ticks_ms
+
+from micropython import const, kbd_intr
+
+from ecg_node.links.base import Link
+
+_CTRL_C = const(3)
+_CR = const(13)
+_ALONE_MS = const(100)
+# ESP32 runs no timer callback while it waits for its UART's 128-byte FIFO, so that must never fill.
+_CHUNK_BYTES = const(32)
+_CHUNK_MS = const(4)
+
+
+class Console(Link):
+    def __init__(self) -> None:
+        super().__init__(_CHUNK_BYTES)
+        self._input, self._output = sys.stdin.buffer, sys.stdout.buffer  # the text streams rewrite line ends
+        self._readable, self._writable = select.poll(), select.poll()
+        self._readable.register(sys.stdin, select.POLLIN)
+        self._writable.register(sys.stdout, select.POLLOUT)
+        self._incoming = bytearray(1)
+        self._read_ms = self._written_ms = ticks_ms()
+        self._was_quiet = True
+        self._is_lone_ctrl_c = False
+        kbd_intr(-1)
+
+    def read_byte(self) -> int:
+        for _ in self._readable.ipoll(0):
+            previous = self._incoming[0]
+            self._input.readinto(self._incoming)  # never more: what follows Ctrl-C is meant for the REPL
+            byte = self._incoming[0]
+            if byte == _CTRL_C and (previous == _CR or previous == _CTRL_C):
+                raise KeyboardInterrupt
+            self._is_lone_ctrl_c = byte == _CTRL_C and self._was_quiet
+            self._was_quiet, self._read_ms = False, ticks_ms()
+            return byte
+        if not self._was_quiet and ticks_diff(ticks_ms(), self._read_ms) > _ALONE_MS:
+            self._was_quiet = True
+            if self._is_lone_ctrl_c:
+                raise KeyboardInterrupt
+        return -1
+
+    def write(self, count: int, is_catching_up: bool) -> int:
+        if not 0 <= ticks_diff(ticks_ms(), self._written_ms) < _CHUNK_MS:
+            for _ in self._writable.ipoll(0):  # with no reader, STM32 would wait half a second for each byte
+                self._written_ms = ticks_ms()
+                return self._output.write(self.outgoing, count) or 0
+        return 0
+
+    def close(self) -> None:
+        kbd_intr(_CTRL_C)

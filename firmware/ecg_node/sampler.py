@@ -1,0 +1,237 @@
+# mypy: disable-error-code=misc
+"""From timer ticks to a ring of samples, each in its true slot of time.
+
+Ticks cannot be trusted: ESP32 drops them or runs them late in a bunch. So the clock decides. A tick from a quarter of
+a period before a slot to three quarters after it fills that slot; a tick for a slot already filled is ignored, and
+slots that got no tick enter the ring as a gap.
+"""
+
+from array import array
+from time import ticks_us
+
+import micropython
+from micropython import const
+
+from ecg_node.boards.base import Board
+from ecg_node.settings import Settings
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from viper import ptr16, ptr32
+
+MAX_FLAG_CHANGES = const(128)
+
+_MISSING = const(1)
+_LEAD_OFF = const(2)
+_CLIPPED = const(4)
+
+_WRAP = const(0x3FFFFFFF)  # of ticks_us, and of every counter here
+_HALF_WRAP = const(0x20000000)
+_SILENCE_US = const(250000)
+_RING_MASK = const(511)
+_GAP = const(0x20000000)  # an entry is this and a count of slots, or a reading with its flags from bit 16
+_MAX_GAP = const(0x1FFFFFFF)
+
+# One array holds all state, none of it negative, as ptr32 does not extend signs on 64-bit ports.
+# The timer's side:
+_OPEN = const(0)
+_DUE_US = const(1)
+_DUE_FRACTION = const(2)  # in 1/256 µs
+_PERIOD = const(3)  # in 1/256 µs
+_DIVISOR = const(4)
+_HEAD = const(5)
+_UNSAMPLED = const(6)  # slots that have yet to enter the ring as a gap
+_SLOTS = const(7)
+_MISSED = const(8)
+_OVERRUNS = const(9)
+# The main loop's side:
+_TAIL = const(10)
+_GAP_LEFT = const(11)
+_HELD = const(12)
+_FLAGS = const(13)
+_CHANGES = const(14)
+_ZERO = const(15)
+_UNCLIPPED_FROM = const(16)
+_CLIPPED_FROM = const(17)
+_RING = const(18)
+
+
+@micropython.viper
+def _skip_missed(state: ptr32, now_us: int) -> int:
+    """Pass over the slots that `now_us` is too late for. Returns how late it is for the next."""
+    period_us = state[_PERIOD] >> 8
+    while True:
+        late_us = ((now_us - state[_DUE_US] + _HALF_WRAP) & _WRAP) - _HALF_WRAP
+        if late_us < period_us - (period_us >> 2):
+            return late_us
+        slots = 128 if late_us > period_us << 8 else 1
+        advance = state[_DUE_FRACTION] + slots * state[_PERIOD]
+        state[_DUE_US] = (state[_DUE_US] + (advance >> 8)) & _WRAP
+        state[_DUE_FRACTION] = advance & 255
+        state[_UNSAMPLED] = (state[_UNSAMPLED] + slots) & _MAX_GAP
+        state[_SLOTS] = (state[_SLOTS] + slots) & _WRAP
+        state[_MISSED] = (state[_MISSED] + slots) & _WRAP
+
+
+@micropython.viper
+def _enter_gap(state: ptr32) -> object:
+    head = state[_HEAD]
+    if state[_UNSAMPLED] and (state[_TAIL] - head - 1) & _RING_MASK:
+        state[_RING + head] = _GAP | state[_UNSAMPLED]
+        state[_UNSAMPLED] = 0
+        state[_HEAD] = (head + 1) & _RING_MASK
+    return None
+
+
+def _make_callback(shared: "array[int]", board: Board) -> "Callable[[object], object]":
+    read, plus_is_off, minus_is_off = board.read, board.plus_is_off, board.minus_is_off
+
+    # A closure over more than four names would allocate when called, which a hard interrupt must not.
+    @micropython.viper
+    def on_tick(_timer: object) -> object:
+        state = ptr32(shared)
+        if not state[_OPEN]:
+            return None
+        now_us = int(ticks_us())
+        period = state[_PERIOD]
+        late_us = ((now_us - state[_DUE_US] + _HALF_WRAP) & _WRAP) - _HALF_WRAP
+        if late_us + (period >> 10) < 0:
+            return None
+        entry = int(read())
+        if state[_DIVISOR] > 1:
+            entry //= state[_DIVISOR]
+        if int(plus_is_off()) | int(minus_is_off()):
+            entry |= _LEAD_OFF << 16
+        if late_us >= (period >> 8) - (period >> 10):
+            late_us = int(_skip_missed(shared, now_us))
+        if state[_UNSAMPLED]:
+            _enter_gap(shared)
+        head = state[_HEAD]
+        if (state[_TAIL] - head - 1) & _RING_MASK:
+            state[_RING + head] = entry
+            state[_HEAD] = (head + 1) & _RING_MASK
+        else:
+            state[_UNSAMPLED] = (state[_UNSAMPLED] + 1) & _MAX_GAP
+            state[_OVERRUNS] = (state[_OVERRUNS] + 1) & _WRAP
+        # The slots creep towards the ticks, because the timer's period is rounded otherwise than ours.
+        period += state[_DUE_FRACTION] + (period >> 9 if late_us > 0 else 0 - (period >> 9))
+        state[_DUE_US] = (state[_DUE_US] + (period >> 8)) & _WRAP
+        state[_DUE_FRACTION] = period & 255
+        state[_SLOTS] = (state[_SLOTS] + 1) & _WRAP
+        return None
+
+    return on_tick
+
+
+@micropython.viper
+def _take(state: ptr32, window: ptr16, index: int, stop: int, changes: ptr32, window_offset: int) -> int:
+    value = state[_HELD]
+    tail = state[_TAIL]
+    while index < stop:
+        if state[_GAP_LEFT]:
+            state[_GAP_LEFT] = state[_GAP_LEFT] - 1
+            flags = _MISSING  # the codec is fed the last value, which costs least; the flag keeps it from being shown
+        else:
+            if tail == state[_HEAD]:
+                break
+            value = state[_RING + tail]
+            tail = (tail + 1) & _RING_MASK
+            if value & _GAP:
+                state[_GAP_LEFT] = value & _MAX_GAP
+                value = state[_HELD]
+                continue
+            flags = value >> 16
+            value &= 0xFFFF
+            if value < state[_UNCLIPPED_FROM] or value >= state[_CLIPPED_FROM]:
+                flags |= _CLIPPED
+            value += 32768 - state[_ZERO]
+            if value >> 16:
+                value = 0 if value < 0 else 65535
+                flags |= _CLIPPED
+            state[_HELD] = value
+        if flags != state[_FLAGS]:
+            state[_FLAGS] = flags
+            count = state[_CHANGES]
+            if count < MAX_FLAG_CHANGES:
+                changes[count] = (window_offset + index) << 3 | flags
+                state[_CHANGES] = count + 1
+            else:  # rather flag too much of this frame than too little
+                changes[count - 1] = changes[count - 1] | flags
+        window[index] = value
+        index += 1
+    state[_TAIL] = tail
+    return index
+
+
+class Sampler:
+    def __init__(self, board: Board, settings: Settings) -> None:
+        self.running = False
+        self.flag_changes = array("i", (0 for _ in range(MAX_FLAG_CHANGES)))  # 8 × offset in the frame + flags
+        self._board = board
+        self._rate_hz = settings.rate_hz
+        self._state = state = array("i", (0 for _ in range(_RING + _RING_MASK + 1)))
+        state[_PERIOD] = 256000000000 // round(1000 * settings.rate_hz)
+        state[_DIVISOR] = board.reading_per_count
+        state[_ZERO] = settings.zero_count
+        state[_UNCLIPPED_FROM] = settings.clip_low_count + 1
+        state[_CLIPPED_FROM] = settings.clip_high_count
+        self._on_tick = _make_callback(state, board)
+
+    def start(self) -> None:
+        state = self._state
+        for field in (_DUE_FRACTION, _HEAD, _UNSAMPLED, _SLOTS, _MISSED, _OVERRUNS, _TAIL, _GAP_LEFT):
+            state[field] = 0
+        state[_HELD] = 32768
+        self._board.start(self._rate_hz, self._on_tick)
+        state[_DUE_US] = (ticks_us() + (state[_PERIOD] >> 8)) & _WRAP
+        state[_OPEN] = 1
+        self.running = True
+
+    def stop(self) -> None:
+        self._state[_OPEN] = 0  # first, as ticks can still arrive after the timer is stopped
+        self._board.stop()
+        self.running = False
+
+    def waiting(self) -> int:
+        """How many samples `take` would give, at least."""
+        state = self._state
+        if not self.running:
+            _enter_gap(state)
+        elif _SILENCE_US < (ticks_us() - state[_DUE_US]) & _WRAP < _HALF_WRAP:
+            # The timer has fallen silent, and time must go on. Closing keeps a returning interrupt out meanwhile.
+            state[_OPEN] = 0
+            _skip_missed(state, ticks_us())
+            _enter_gap(state)
+            state[_OPEN] = 1
+            return _RING_MASK
+        return ((state[_HEAD] - state[_TAIL]) & _RING_MASK) + state[_GAP_LEFT]
+
+    def take(self, window: "array[int]", start: int, stop: int, window_offset: int) -> int:
+        """Fill `window[start:stop]` with count + 32768, as far as there are samples. Returns how far that is."""
+        return _take(self._state, window, start, stop, self.flag_changes, window_offset)
+
+    def begin_frame(self) -> None:
+        self._state[_FLAGS] = self._state[_CHANGES] = 0
+
+    def pad(self, samples: int) -> None:
+        """After the stop, repeat the last value without noting a change of flags."""
+        self._state[_GAP_LEFT] = samples
+        self._state[_FLAGS] = _MISSING
+
+    def flag_change_count(self) -> int:
+        return self._state[_CHANGES]
+
+    def slots(self) -> int:
+        """Sampled or not, since the start; modulo 2**30."""
+        return self._state[_SLOTS]
+
+    def lead_off(self) -> bool:
+        return self.running and bool(self._board.plus_is_off() or self._board.minus_is_off())
+
+    def missed_ticks(self) -> int:
+        return self._state[_MISSED]
+
+    def ring_overruns(self) -> int:
+        return self._state[_OVERRUNS]

@@ -1,0 +1,99 @@
+"""The settings file on the board. The host checks what it is about to flash with the same rules."""
+
+import json
+
+from ecg_node.profiles import NAMES
+
+FILE_NAME = "ecg_node.json"
+KEY_BYTES = 32
+MAX_NAME_CHARACTERS = 20
+
+_NAME_CHARACTERS = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_"
+_CHOICES = {"link": ("ble", "uart"), "profile": NAMES, "mains": (50, 60, "off"), "pair": (False, True)}
+_RANGES = {
+    "uart_baud": (1200, 1000000),
+    "span_uv": (1, 1 << 60),
+    "span_counts": (1, 1 << 60),
+    "zero_count": (0, 65535),
+    "clip_low_count": (-1, 65535),
+    "clip_high_count": (0, 65536),
+}
+_IDS = ("adc_pin", "lo_plus_pin", "lo_minus_pin", "sdn_pin", "uart_id", "uart_tx_pin", "uart_rx_pin")
+
+
+class Settings:
+    """The file's values over the board's defaults. A bad value keeps its default and sets `problem`."""
+
+    name: str
+    link = "ble"
+    profile = "monitor"
+    rate_hz: float = 360
+    mains: "int | str" = 50
+    key: "str | None" = None  # in hexadecimal
+    pair = False
+    adc_pin: "int | str"
+    lo_plus_pin: "int | str | None"
+    lo_minus_pin: "int | str | None"
+    sdn_pin: "int | str | None"
+    uart_id: "int | str | None" = None  # None: the USB console alone
+    uart_baud = 9600
+    uart_tx_pin: "int | str | None" = None
+    uart_rx_pin: "int | str | None" = None
+    span_uv: int  # at the electrodes, for `span_counts` counts of the ADC
+    span_counts: int
+    zero_count: int
+    clip_low_count: int
+    clip_high_count: int
+
+    def __init__(self, defaults: "dict[str, object]") -> None:
+        self.problem = ""
+        for name, value in defaults.items():
+            setattr(self, name, value)
+
+    def load(self) -> None:
+        try:
+            with open(FILE_NAME) as file:
+                values = json.load(file)
+        except OSError:
+            return  # installed without `ecg-host flash`
+        except (ValueError, MemoryError, RuntimeError):
+            values = None
+        if not isinstance(values, dict):
+            self.problem = FILE_NAME + " is not a JSON object"
+            return
+        for name, value in values.items():
+            problem = check(name, value)
+            if problem:
+                self.problem = FILE_NAME + ": " + problem
+            else:
+                setattr(self, name, value)
+
+
+def check(name: str, value: object) -> str:
+    """What is wrong with one setting, or nothing. The value is never quoted, as it might be the key."""
+    if name in _CHOICES:
+        valid = value in _CHOICES[name] and not isinstance(value, float)
+        rule = "one of " + ", ".join(json.dumps(choice) for choice in _CHOICES[name])
+    elif name in _RANGES:
+        lowest, highest = _RANGES[name]
+        valid = isinstance(value, int) and lowest <= value <= highest
+        rule = f"a whole number from {lowest} to {highest}"
+    elif name in _IDS:
+        valid = isinstance(value, (int, str)) or (value is None and name != "adc_pin")
+        rule = "a number or a name"
+    elif name == "rate_hz":
+        valid = isinstance(value, (int, float)) and 128 <= value <= 500
+        rule = "from 128 to 500"
+    elif name == "name":
+        valid = _is_word(value, _NAME_CHARACTERS, 1, MAX_NAME_CHARACTERS)
+        rule = f"1 to {MAX_NAME_CHARACTERS} letters, digits, - or _"
+    elif name == "key":
+        valid = value is None or _is_word(value, "0123456789abcdefABCDEF", 2 * KEY_BYTES, 2 * KEY_BYTES)
+        rule = f"{2 * KEY_BYTES} hexadecimal digits"
+    else:
+        return "there is no setting named " + name[:MAX_NAME_CHARACTERS]
+    return "" if valid else name + " must be " + rule
+
+
+def _is_word(value: object, alphabet: str, shortest: int, longest: int) -> bool:
+    return isinstance(value, str) and shortest <= len(value) <= longest and all(each in alphabet for each in value)

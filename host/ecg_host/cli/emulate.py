@@ -1,0 +1,65 @@
+"""`ecg-host emulate`: run the firmware on a signal file, behind a serial port or an emulated Bluetooth."""
+
+import argparse
+import signal
+import time
+from contextlib import ExitStack, suppress
+
+from ecg_host.cli.input_options import add_input_options, source_from_arguments
+from ecg_host.cli.options import add_profile, add_speed, tell
+from ecg_host.emulator import front_ends
+from ecg_host.emulator.demo_signal import DESCRIPTION, demo_source
+from ecg_host.emulator.node import EmulatedNode
+
+_CHECK_EVERY_S = 5
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("record", nargs="?", metavar="RECORD", help=f"WFDB, EDF or text (default: {DESCRIPTION})")
+    add_speed(parser)
+    add_profile(parser)
+    parser.add_argument(
+        "--front-end",
+        choices=("ideal", "ad8232"),
+        default="ideal",
+        help="ideal passes the counts through; ad8232 adds that board's filters, rails, noise and hum",
+    )
+    parser.add_argument("--board", choices=("esp32", "stm32"), default="esp32", help="(default: esp32)")
+    parser.add_argument(
+        "--link",
+        choices=("usb", "uart", "ble"),
+        default="usb",
+        help="the USB console (default), a spare UART, or BLE through an emulated BlueZ (Linux)",
+    )
+    parser.add_argument("--mains", choices=("50", "60", "off"), help="the notch (default: off; 50 with ad8232)")
+    add_input_options(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    source = source_from_arguments(arguments.record, arguments) if arguments.record else demo_source()
+    settings: dict[str, object] = {"profile": arguments.profile}
+    if arguments.mains:
+        settings["mains"] = "off" if arguments.mains == "off" else int(arguments.mains)
+    if arguments.front_end == "ideal":
+        feed = front_ends.ideal(source)
+    else:
+        feed = front_ends.ad8232(source, arguments.board, 60 if arguments.mains == "60" else 50)
+    node = EmulatedNode(feed, board=arguments.board, link=arguments.link, speed=arguments.speed, settings=settings)
+    for number in (signal.SIGINT, signal.SIGTERM):  # a script's background job starts with Ctrl-C ignored
+        signal.signal(number, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), ExitStack() as stack:  # the ordinary way to end
+        stack.enter_context(node)
+        print(f"serial port: {node.port}", flush=True)
+        command = f"ecg-host listen --serial {node.port}"
+        if arguments.link == "ble":
+            from ecg_host.emulator.bluez import EmulatedBluez
+
+            bluez = stack.enter_context(EmulatedBluez([node]))
+            print(f"bus address: {bluez.address}", flush=True)
+            command = f"DBUS_SYSTEM_BUS_ADDRESS={bluez.address} ecg-host listen --ble"
+        for notice in feed.notices:
+            tell(notice)
+        tell(f"Record it with `{command}`. The signal repeats at its end. Press Ctrl-C to stop.")
+        while True:
+            time.sleep(_CHECK_EVERY_S)
+            node.report()

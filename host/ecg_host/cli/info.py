@@ -1,0 +1,109 @@
+"""`ecg-host info`: describe a recording."""
+
+import argparse
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from ecg_host.cli.options import add_decoder, tell
+from ecg_host.cli.words import clock_time, coarseness_warning, gaps_in_words
+from ecg_host.recording import Audit, Recording
+from ecg_host.signals import CLIPPED, LEAD_OFF, MISSING
+from ecg_host.wire.messages import printable
+
+_LISTED = 10
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", type=Path, metavar="IN.ecgz")
+    parser.add_argument("--json", action="store_true", help="for programs")
+    add_decoder(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    recording = Recording(arguments.input)
+    audit = recording.audit(arguments.decoder)
+    if arguments.json:
+        print(json.dumps(_facts(recording, audit, arguments.decoder), indent=2))
+    else:
+        for label, text in _rows(recording, audit, arguments.decoder):
+            print(f"{label:10} {text}")
+    for notice in recording.notices:
+        tell(notice)
+    if audit and audit.too_coarse:
+        tell(coarseness_warning(audit))
+
+
+def _flagged_samples(recording: Recording, flag: int) -> int:
+    return sum(stop - start for start, stop in recording.spans(flag))
+
+
+def _facts(recording: Recording, audit: Audit | None, decoder: str) -> dict[str, Any]:
+    parameters, rate_hz, start_time = recording.parameters, recording.sample_rate_hz, recording.start_time
+    return {
+        "format_version": recording.format_version,
+        "sample_rate_hz": rate_hz,
+        "samples": recording.samples,
+        "missing_samples": recording.missing_samples,
+        "frames": recording.frames,
+        "damaged_frames": recording.damaged_frames,
+        "bits_per_sample": recording.bits_per_sample,
+        "duration_s": recording.samples / rate_hz,
+        "start_time": start_time.isoformat() if start_time else None,
+        "finished": recording.finished,
+        "unit": recording.unit,
+        "uv_per_count": recording.uv_per_count if recording.unit == "mV" else None,
+        "profile": recording.profile,
+        "window": parameters.window,
+        "measurements": parameters.measurements,
+        "ones": parameters.ones,
+        "seed": parameters.seed,
+        "frame_samples": parameters.frame_samples,
+        "mains_hz": recording.mains_hz,
+        "node_name": recording.node_name or None,
+        "firmware_version": recording.firmware_version,
+        "gaps": [{"start_sample": start, "samples": stop - start} for start, stop in recording.spans(MISSING)],
+        "lead_off_samples": _flagged_samples(recording, LEAD_OFF),
+        "clipped_samples": _flagged_samples(recording, CLIPPED),
+        "markers": [asdict(marker) for marker in recording.markers],
+        "health": recording.health,
+        "audit": asdict(audit) | {"too_coarse": audit.too_coarse, "decoder": decoder} if audit else None,
+    }
+
+
+def _rows(recording: Recording, audit: Audit | None, decoder: str) -> list[tuple[str, str]]:
+    parameters, rate_hz, gaps = recording.parameters, recording.sample_rate_hz, recording.spans(MISSING)
+    origin = f"node {recording.node_name}, firmware" if recording.node_name else "encoded by ecg-host"
+    notch = f"notch at {recording.mains_hz} Hz" if recording.mains_hz else "notch off"
+    rows = [
+        ("file", f"{recording.path}, format {recording.format_version}, {origin} {recording.firmware_version}"),
+        ("start", f"{recording.start_time:%Y-%m-%d %H:%M:%S %z}" if recording.start_time else "not known"),
+        ("length", f"{clock_time(recording.samples / rate_hz)}, {recording.samples} samples at {rate_hz:g} Hz"),
+        ("profile", f"{recording.profile}: {parameters.measurements} of {parameters.window} samples, {notch}"),
+        ("size", f"{recording.bits_per_sample:.3f} bits a sample in {recording.frames} frames, every byte counted"),
+        ("gaps", gaps_in_words(len(gaps), recording.missing_samples / rate_hz)),
+    ]
+    rows += _listed([f"{start / rate_hz:.3f} s to {stop / rate_hz:.3f} s" for start, stop in gaps])
+    for label, flag in (("lead off", LEAD_OFF), ("clipped", CLIPPED)):
+        if samples := _flagged_samples(recording, flag):
+            rows.append((label, f"{samples / rate_hz:.2f} s"))
+    if recording.damaged_frames:
+        rows.append(("damage", f"{recording.damaged_frames} damaged or cut off, and left out"))
+    if not recording.finished:
+        rows.append(("ending", "none: it is still being recorded, or was cut short"))
+    if audit:
+        errors = f"PRD {audit.prd:.1f}%, PRDN {audit.prdn:.1f}%, {audit.rms_error_uv:.0f} µV RMS"
+        rows.append(("audit", f"{errors} with {decoder}; exact windows: {audit.windows}"))
+    if recording.health:
+        rows.append(("health", ", ".join(f"{name.replace('_', ' ')} {n}" for name, n in recording.health.items())))
+    if recording.markers:
+        rows.append(("markers", str(len(recording.markers))))
+        rows += _listed([f"{marker.sample / rate_hz:.3f} s  {printable(marker.note)}" for marker in recording.markers])
+    return rows
+
+
+def _listed(lines: list[str]) -> list[tuple[str, str]]:
+    if len(lines) > _LISTED:
+        lines = [*lines[:_LISTED], f"and {len(lines) - _LISTED} more; --json lists all"]
+    return [("", line) for line in lines]

@@ -1,0 +1,143 @@
+"""What `listen` and `demo` do around their recorders: Ctrl-C, the status line, the audit, the page and LSL."""
+
+import asyncio
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AsyncExitStack, contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import Protocol
+
+from ecg_host.cli.status_line import StatusLine
+from ecg_host.cli.words import clock_time, coarseness_warning, gaps_in_words
+from ecg_host.errors import EcgError
+from ecg_host.links.status import LinkStatus
+from ecg_host.recording import Audit
+from ecg_host.recording.recent import RecentAudit
+from ecg_host.signals import Trace
+from ecg_host.worker import Worker
+
+_REDRAW_S = 0.25
+_AUDIT_EVERY_S = 3.0
+
+
+class Job(Protocol):
+    status: LinkStatus
+
+    async def run(self) -> None: ...
+
+    def stop(self) -> None: ...
+
+
+def default_path(prefix: str) -> Path:
+    return Path(f"{prefix}-{datetime.now():%Y%m%d-%H%M%S}.ecgz")
+
+
+def check_suffix(path: Path) -> None:
+    if path.suffix.lower() != ".ecgz":
+        raise EcgError(f"The output {path} must end in .ecgz. `ecg-host decode` turns a recording into other formats.")
+
+
+def summary(status: LinkStatus) -> str:
+    gaps = gaps_in_words(status.gaps, status.gap_s)
+    return f"{status.path}: {clock_time(status.recorded_s)}, {status.bits_per_sample:.2f} bits a sample, {gaps}"
+
+
+async def record(
+    jobs: Sequence[Job], line: StatusLine, decoder: str, *, view: bool, lsl: bool = False, original: Trace | None = None
+) -> list[EcgError]:
+    """Run until every job has ended. One node's failure does not end the others; the failures are returned."""
+    statuses = [job.status for job in jobs]
+    audits: dict[Path, Audit] = {}
+    failures: list[EcgError] = []
+
+    async def run(job: Job) -> None:
+        try:
+            await job.run()
+        except EcgError as error:
+            failures.append(error)
+            if not all(status.done for status in statuses):
+                line.tell(f"{job.status.name}: {error}")
+
+    def stop() -> None:
+        if any(status.backlog_s > 0 for status in statuses):
+            line.tell("Fetching what the node still holds. Ctrl-C again leaves that for the next `ecg-host listen`.")
+        for job in jobs:
+            job.stop()
+
+    async with AsyncExitStack() as stack:
+        if view:
+            from ecg_host.view import Channel, LivePage
+
+            channels = [Channel(status.path, status, original) for status in statuses]
+            page = await stack.enter_async_context(LivePage(channels, decoder))
+            print(f"page: {page.url}", flush=True)
+            page.open_browser()
+        stack.callback(line.clear)
+        publishers = [asyncio.create_task(_publish(status, decoder, line)) for status in statuses if lsl]
+        for watcher in (_redraw(statuses, audits, line), _audit(statuses, audits, decoder, line)):
+            stack.callback(asyncio.create_task(watcher).cancel)
+        with _on_interrupt(stop):
+            await asyncio.gather(*map(run, jobs))
+        await asyncio.gather(*publishers)
+    return failures
+
+
+@contextmanager
+def _on_interrupt(stop: Callable[[], None]) -> Iterator[None]:
+    loop = asyncio.get_running_loop()
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as `nohup` leaves it
+        numbers.append(signal.SIGHUP)
+    before = {number: signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop)) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+async def _redraw(statuses: Sequence[LinkStatus], audits: dict[Path, Audit], line: StatusLine) -> None:
+    while True:
+        await asyncio.sleep(_REDRAW_S)
+        if active := [status for status in statuses if not status.done]:
+            line.show(active, audits)
+
+
+async def _audit(statuses: Sequence[LinkStatus], audits: dict[Path, Audit], decoder: str, line: StatusLine) -> None:
+    """Decoding has a thread of its own, so that no decoder, however slow, holds up a frame."""
+    auditors = {status.path: RecentAudit(status.path, decoder) for status in statuses}
+    told: set[str | Path] = set()
+    worker = Worker()
+
+    def tell_once(key: str | Path, message: str) -> None:
+        if key not in told:
+            told.add(key)
+            line.tell(message)
+
+    try:
+        while True:
+            await asyncio.sleep(_AUDIT_EVERY_S)
+            for status in (status for status in statuses if status.has_file):
+                try:
+                    audit = await worker.run(auditors[status.path].measure)
+                except (EcgError, OSError) as error:
+                    tell_once(str(error), f"The recording goes on, but it cannot be decoded here: {error}")
+                    continue
+                for notice in auditors[status.path].notices:
+                    tell_once(notice, notice)
+                if audit:
+                    audits[status.path] = audit
+                    if audit.too_coarse:
+                        tell_once(status.path, f"{status.name}: {coarseness_warning(audit)}")
+    finally:
+        await worker.close()
+
+
+async def _publish(status: LinkStatus, decoder: str, line: StatusLine) -> None:
+    from ecg_host.lsl import publish
+
+    try:
+        await publish(status, decoder)
+    except EcgError as error:
+        line.tell(f"The recording goes on, but LSL has stopped: {error}")

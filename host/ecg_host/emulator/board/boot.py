@@ -1,0 +1,91 @@
+"""Runs under MicroPython: puts the stand-ins in place of a board's modules, then runs the firmware's `main.py`."""
+
+import gc
+import json
+import sys
+
+import chips
+import micropython
+from chips import Module
+from radio import Radio
+from repl import run_repl
+from serial_lines import POLLIN, POLLOUT, Console, Line, Poll, TextStream
+from world import Reset, World
+
+_HALF_WRAP = 1 << 29
+_BOOT_TEXT = {
+    "esp32": b"\x00\xf8\xc0ets Jul 29 2019 12:21:46\r\n\r\nrst:0x1 (POWERON_RESET),boot:0x13\r\n",
+    "stm32": b"",
+}
+_PLATFORMS = {"esp32": ("esp32", "Emulated board with ESP32"), "stm32": ("pyboard", "Emulated board with STM32WB55")}
+
+
+def install(world, console, uart, radio):
+    platform, machine_name = _PLATFORMS[world.config["board"]]
+    text = TextStream(console)
+    modules = chips.build(world, uart)
+    implementation = Module(sys.implementation, _machine=machine_name)
+    modules["sys"] = Module(sys, platform=platform, implementation=implementation, stdin=text, stdout=text)
+    modules["select"] = Module(poll=Poll, POLLIN=POLLIN, POLLOUT=POLLOUT)
+    modules["micropython"] = Module(micropython, kbd_intr=lambda byte: setattr(console, "interrupt_byte", byte))
+    modules["bluetooth"] = Module(BLE=lambda: radio, UUID=str)
+    modules["time"] = Module(
+        ticks_us=world.ticks_us,
+        ticks_ms=world.ticks_ms,
+        ticks_diff=lambda later, earlier: (later - earlier + _HALF_WRAP) % (2 * _HALF_WRAP) - _HALF_WRAP,
+        sleep_ms=lambda duration_ms: world.sleep_us(1000 * duration_ms),
+    )
+    sys.modules.update(modules)
+
+
+def run_main():
+    """As a board does at every boot. The real standard output is the console, so tracebacks end up there."""
+    try:
+        with open("main.py") as file:
+            source = file.read()
+    except OSError:
+        return
+    try:
+        exec(source, {"__name__": "__main__"})
+    except (KeyboardInterrupt, Exception) as error:
+        sys.print_exception(error)
+
+
+def main():
+    config = json.loads(sys.argv[1])
+    world = World(config)
+    console = Console(world, 1)
+    uart = Line(world, config["uart"]) if config["uart"] else None
+    radio = Radio(world)
+
+    def reboot(down_ms):
+        raise Reset(down_ms)
+
+    def report():
+        gc.collect()
+        world.control.tell("report", now_us=world.now_us, heap_bytes=gc.mem_alloc(), is_awake=world.is_awake)
+
+    world.control.handlers.update(reboot=reboot, report=report)
+    install(world, console, uart, radio)
+    down_ms = 0
+    while True:
+        try:
+            world.reset()
+            radio.active(False)
+            for name in [name for name in sys.modules if name.startswith("ecg_node")]:
+                del sys.modules[name]
+            console.interrupt_byte = -1
+            for _ in range(down_ms // 10):
+                world.sleep_us(10_000)
+            down_ms = 0
+            console.incoming[:], console.interrupt_byte = b"", 3
+            console.write(_BOOT_TEXT[config["board"]])
+            run_main()
+            run_repl(world, console)
+        except Reset as reset:
+            down_ms = reset.args[0]
+        except KeyboardInterrupt:
+            pass
+
+
+main()

@@ -1,0 +1,95 @@
+"""The console and a spare UART, each on a pty, with the habits of the real ones."""
+
+import select
+
+POLLIN, POLLOUT = select.POLLIN, select.POLLOUT
+_CONSOLE_BAUD = 115200
+_CONSOLE_BUFFER_BYTES = 260
+_FIFO_BYTES = 128
+_USB_BYTE_TIMEOUT_US = 500_000
+
+
+class Line:
+    def __init__(self, world, descriptor):
+        self.incoming = bytearray()
+        self.capacity_bytes = _CONSOLE_BUFFER_BYTES
+        self.baud = _CONSOLE_BAUD
+        self._world = world
+        self._file = open(descriptor, "r+b")
+        self._room = select.poll()
+        self._room.register(self._file, POLLOUT)
+        self._sent_by_us = 0
+        world.watch(self._file, self._receive)
+
+    def _receive(self):
+        self.take_in(self._file.read(4096) or b"")
+
+    def take_in(self, data):
+        self.incoming += data[: max(self.capacity_bytes - len(self.incoming), 0)]
+
+    def any(self):
+        return len(self.incoming)
+
+    def readinto(self, buffer):
+        count = min(len(buffer), len(self.incoming))
+        buffer[:count] = self.incoming[:count]
+        self.incoming[:count] = b""
+        return count or None
+
+    def txdone(self):
+        return self._world.now_us >= self._sent_by_us
+
+    def write(self, data, count=None):
+        """A UART sends whether or not anybody reads, and blocks only while its FIFO is full."""
+        data = bytes(data[:count])
+        world, byte_us = self._world, 10_000_000 // self.baud
+        self._sent_by_us = max(self._sent_by_us, world.now_us) + len(data) * byte_us
+        world.block_us(max(self._sent_by_us - world.now_us - _FIFO_BYTES * byte_us, 0))
+        self._file.write(data)
+        return len(data)
+
+    def deinit(self):
+        self.incoming[:] = b""
+
+
+class Console(Line):
+    """Stands for `sys.stdin.buffer` and `sys.stdout.buffer`: a UART on ESP32, USB on STM32."""
+
+    def __init__(self, world, descriptor):
+        super().__init__(world, descriptor)
+        self.interrupt_byte = 3
+        self._is_usb = world.config["board"] == "stm32"
+
+    def take_in(self, data):
+        if self.interrupt_byte in list(data):
+            self.incoming[:] = data[list(data).index(self.interrupt_byte) + 1 :]
+            raise KeyboardInterrupt
+        super().take_in(data)
+
+    def is_ready(self, events):
+        return self.any() if events == POLLIN else not self._is_usb or self._room.poll(0)
+
+    def write(self, data, count=None):
+        if not self._is_usb:
+            return super().write(data, count)
+        data = bytes(data[:count])
+        self._world.block_us((len(data) - (self._file.write(data) or 0)) * _USB_BYTE_TIMEOUT_US)
+        return len(data)
+
+
+class TextStream:
+    def __init__(self, console):
+        self.buffer = console
+
+    def write(self, text):
+        text = text.encode() if isinstance(text, str) else bytes(text)
+        return self.buffer.write(text.replace(b"\n", b"\r\n"))
+
+
+class Poll:
+    def register(self, stream, events):
+        self._console, self._events = stream.buffer, events
+        self._ready = ((stream, events),)
+
+    def ipoll(self, timeout_ms):
+        return self._ready if self._console.is_ready(self._events) else ()

@@ -1,0 +1,154 @@
+"""Emulated time, the timer and the ADC. Time passes only while the firmware sleeps or waits, so runs repeat exactly."""
+
+import json
+import select
+import time
+from array import array
+
+_WRAP = (1 << 30) - 1
+_SCHEDULER_DEPTH = 8
+_MOST_DEBT_US = 500_000  # of real time; more is forgiven, or a paused emulator would race to catch up
+_BLOCK_SAMPLES = 4096
+MISSING, LEAD_OFF = 1 << 16, 2 << 16  # beside a reading in the signal file
+
+
+class Reset(BaseException):
+    """The board restarts."""
+
+
+class Control:
+    """JSON lines to and from the host process."""
+
+    def __init__(self, descriptor):
+        self.file = open(descriptor, "r+b")
+        self.handlers = {}
+
+    def tell(self, event, **fields):
+        fields["event"] = event
+        self.file.write(json.dumps(fields).encode() + b"\n")
+
+    def receive(self):
+        line = self.file.readline()
+        if not line:
+            raise SystemExit
+        order = json.loads(line)
+        self.handlers[order.pop("do")](**order)
+
+
+class Signal:
+    """What the ADC would read at each tick since the first start. It begins again at its end."""
+
+    def __init__(self, path, samples):
+        self._file = open(path, "rb")
+        self._samples = samples
+        self._block = array("i", range(_BLOCK_SAMPLES))
+        self._first = -_BLOCK_SAMPLES
+
+    def at(self, index):
+        index %= self._samples
+        if not 0 <= index - self._first < _BLOCK_SAMPLES:
+            self._first = index
+            self._file.seek(4 * index)
+            self._file.readinto(self._block)
+        return self._block[index - self._first]
+
+
+class World:
+    def __init__(self, config):
+        self.config = config
+        self.control = Control(config["control"])
+        self.control.handlers.update(configure=lambda **changes: config.update(changes), stall=self._stall)
+        self.now_us = 0
+        self.entry = 0  # of the signal, now
+        self.is_awake = False
+        self.soft_timer = config["board"] == "esp32"
+        self.on_wait = []  # called whenever the firmware lets other code run
+        self._ticks_offset_us = config["first_tick_us"]
+        self._signal = Signal(config["signal"], config["samples"])
+        self._signal_start_us = None
+        self._index = 0
+        self._callback = self._timer = None
+        self._next_tick_us = self._period_us = 0.0
+        self._queued = []
+        self._stalls = []
+        self._poll = select.poll()
+        self._readers = []
+        self._real_due_us = float(time.ticks_us())
+        self.watch(self.control.file, self.control.receive)
+
+    def watch(self, file, on_readable):
+        self._poll.register(file, select.POLLIN)
+        self._readers.append((file, on_readable))
+
+    def ticks_us(self):
+        return (self.now_us + self._ticks_offset_us) & _WRAP
+
+    def ticks_ms(self):
+        return (self.now_us // 1000 + self._ticks_offset_us) & _WRAP  # so that this one also wraps early on request
+
+    def start_timer(self, timer, period_us, callback):
+        self._timer, self._callback, self._period_us = timer, callback, period_us
+        self._next_tick_us = self.now_us + period_us
+        if self._signal_start_us is None:
+            self._signal_start_us = self.now_us
+        self._index = round((self.now_us - self._signal_start_us) / period_us)
+
+    def stop_timer(self):
+        if self._callback and self.soft_timer:
+            self._queued += [self._callback] * 3  # as from a slow callback: ticks that were already scheduled
+        self._callback = None
+
+    def reset(self):
+        self._callback, self._queued, self.is_awake = None, [], False
+        self._ticks_offset_us = -self.now_us
+
+    def sleep_us(self, duration_us):
+        while self._stalls:
+            self.block_us(*self._stalls.pop())
+        self._advance(duration_us, True)
+        while self._queued:  # none unless the timer was stopped with no time passing since
+            self._queued.pop()(self._timer)
+        for hook in self.on_wait:
+            hook()
+        if duration_us:
+            self._keep_pace(duration_us)
+
+    def block_us(self, duration_us, masks_interrupts=False):
+        """The firmware is stuck in a driver: hard interrupts go on, scheduled callbacks queue up and then are lost."""
+        self._advance(duration_us, not (self.soft_timer or masks_interrupts))
+        self._real_due_us += duration_us / self.config["speed"]
+
+    def _stall(self, duration_ms, masks_interrupts):
+        self._stalls.append((1000 * duration_ms, masks_interrupts))
+
+    def _advance(self, duration_us, callbacks_run):
+        end_us = self.now_us + duration_us
+        callback, timer, queued = self._callback, self._timer, self._queued
+        while callbacks_run and queued:
+            queued.pop()(timer)
+        while callback and self._next_tick_us <= end_us:
+            self.now_us = int(self._next_tick_us)
+            self._next_tick_us += self._period_us
+            entry = self._signal.at(self._index)
+            self._index += 1
+            if entry & MISSING:  # a hole in the replayed file is played as lost ticks
+                continue
+            self.entry = entry if self.is_awake else 0
+            if callbacks_run:
+                callback(timer)
+            elif len(queued) < (_SCHEDULER_DEPTH if self.soft_timer else 1):
+                queued.append(callback)
+        self.now_us = end_us
+
+    def _keep_pace(self, duration_us):
+        """Wait for real time to catch up, and take in what has arrived meanwhile."""
+        earliest_us = time.ticks_us() - _MOST_DEBT_US
+        self._real_due_us = max(self._real_due_us + duration_us / self.config["speed"], earliest_us)
+        while True:
+            wait_ms = int(self._real_due_us - time.ticks_us()) // 1000
+            ready = [event[0] for event in self._poll.poll(max(wait_ms, 0))]
+            for file, on_readable in self._readers:
+                if file in ready:
+                    on_readable()
+            if not ready:
+                return

@@ -1,0 +1,185 @@
+"""Starting an emulated node and doing things to it."""
+
+import json
+import os
+import secrets
+import shutil
+import socket
+import subprocess
+import sys
+import sysconfig
+import tempfile
+import threading
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import Any, Self
+
+import numpy as np
+
+from ecg_host.emulator.front_ends import AdcFeed
+from ecg_host.errors import EcgError
+from ecg_host.firmware_files import firmware_files
+from ecg_host.signals import LEAD_OFF, MISSING
+from ecg_node.settings import FILE_NAME
+
+_BOARD_FOLDER = Path(__file__).parent / "board"
+_PATIENCE_S = 60
+
+Event = dict[str, Any]
+
+
+def find_micropython() -> str | None:
+    return shutil.which("micropython", path=sysconfig.get_path("scripts")) or shutil.which("micropython")
+
+
+def why_unavailable() -> str | None:
+    if not hasattr(os, "openpty"):
+        return "this system has no pseudo-terminals (on Windows, WSL has them)"
+    if not find_micropython():
+        return "there is no `micropython` on PATH (install the unix port, 1.28 or later, from micropython.org)"
+    return None
+
+
+class EmulatedNode:
+    """A context manager. `link` is "usb" for the console alone, "uart" for a spare UART, or "ble".
+
+    `port` is the serial port that a host should open, and `folder` is the board's file system.
+    """
+
+    def __init__(
+        self,
+        feed: AdcFeed,
+        *,
+        board: str = "esp32",
+        link: str = "usb",
+        speed: float = 1.0,
+        settings: Mapping[str, object] | None = None,
+        first_tick_us: int = 0,
+        with_firmware: bool = True,
+    ) -> None:
+        if reason := why_unavailable():
+            raise EcgError(f"The emulator cannot run here: {reason}.")
+        self.on_radio_event: Callable[[Event], None] | None = None
+        self.radio_state: dict[str, Event] = {}  # the latest event of each kind, for a central that comes later
+        self.unique_id = secrets.token_hex(6)
+        self._feed = feed
+        self._link = link
+        self._with_firmware = with_firmware
+        self._settings = {"link": "ble" if link == "ble" else "uart", "rate_hz": feed.sample_rate_hz, **feed.settings}
+        self._settings |= {"uart_id": 1} if link == "uart" else {}
+        self._settings |= settings or {}
+        self._config: dict[str, object] = {
+            "board": board,
+            "speed": speed,
+            "first_tick_us": first_tick_us,
+            "exact_timer": feed.exact_timer,
+            "unique_id": self.unique_id,
+            "notify_blocks_us": 0,
+            "notification_takes_us": 0,
+        }
+        self._reports: SimpleQueue[Event] = SimpleQueue()
+        self._send_lock = threading.Lock()
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ecg-node-")))
+            self._lay_out(scratch)
+            console, self.console_port = _open_pty(stack)
+            uart, self.port = _open_pty(stack) if self._link == "uart" else (None, self.console_port)
+            self._control, far_end = socket.socketpair()
+            stack.enter_context(self._control)
+            self._error_path = scratch / "errors"
+            with far_end, self._error_path.open("wb") as errors:
+                self._config |= {"control": far_end.fileno(), "uart": uart}
+                self._process = subprocess.Popen(
+                    [str(find_micropython()), str(_BOARD_FOLDER / "boot.py"), json.dumps(self._config)],
+                    cwd=self.folder,
+                    env={
+                        "MICROPYPATH": os.pathsep.join([str(_BOARD_FOLDER), str(self.folder), str(self.folder / "lib")])
+                    },
+                    stdin=subprocess.DEVNULL,
+                    stdout=console,
+                    stderr=errors,
+                    pass_fds=[far_end.fileno(), *([uart] if uart else [])],
+                    start_new_session=True,  # the terminal's Ctrl-C is for the host; the node ends with its control
+                )
+            reader = threading.Thread(target=self._read_events, daemon=True)
+            reader.start()
+            stack.callback(reader.join)
+            stack.callback(self._process.wait)
+            stack.callback(self._process.kill)
+            self.report()  # answered only once the firmware runs
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def configure(self, **changes: float) -> None:
+        """Change `speed`, or what each BLE notification costs: `notify_blocks_us`, `notification_takes_us`."""
+        self.send("configure", **changes)
+
+    def stall(self, duration_ms: int, masks_interrupts: bool = False) -> None:
+        """Hold the firmware up, as a flash write does."""
+        self.send("stall", duration_ms=duration_ms, masks_interrupts=masks_interrupts)
+
+    def reboot(self, down_ms: int = 0) -> None:
+        self.send("reboot", down_ms=down_ms)
+
+    def report(self) -> Event:
+        """The node's `now_us`, its live `heap_bytes`, and whether the front end `is_awake`."""
+        self.send("report")
+        try:
+            report = self._reports.get(timeout=_PATIENCE_S)
+        except Empty:
+            raise EcgError("The emulated node does not respond.") from None
+        if not report:
+            self._reports.put(report)
+            last_line = self._error_path.read_text(errors="replace").strip().rpartition("\n")[2]
+            raise EcgError(
+                f"The emulated node has stopped ({last_line or 'killed'}). It needs MicroPython 1.28 or later."
+            )
+        return report
+
+    def send(self, order: str, **fields: object) -> None:
+        with self._send_lock, suppress(OSError):  # `report` tells of a node that has died
+            self._control.sendall(json.dumps({"do": order, **fields}).encode() + b"\n")
+
+    def _lay_out(self, scratch: Path) -> None:
+        self.folder = scratch / "flash"
+        (self.folder / "lib").mkdir(parents=True)
+        if self._with_firmware:
+            for name, path in firmware_files().items():
+                (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
+                shutil.copyfile(path, self.folder / name)
+            (self.folder / FILE_NAME).write_text(json.dumps(self._settings))
+        signal_path = scratch / "signal"
+        with signal_path.open("wb") as file:
+            for readings, flags in self._feed.read_blocks():
+                file.write((readings & 0xFFFF | (flags & (MISSING | LEAD_OFF)).astype(int) << 16).astype(np.int32))
+            self._config |= {"signal": str(signal_path), "samples": file.tell() // 4}
+
+    def _read_events(self) -> None:
+        with suppress(OSError, ValueError), self._control.makefile("rb") as lines:
+            for event in map(json.loads, lines):
+                if event["event"] == "report":
+                    self._reports.put(event)
+                else:
+                    self.radio_state[event["event"]] = event
+                    if self.on_radio_event:
+                        self.on_radio_event(event)
+        self._reports.put({})
+
+
+def _open_pty(stack: ExitStack) -> tuple[int, str]:
+    assert sys.platform != "win32"
+    import tty
+
+    near_end, far_end = os.openpty()
+    stack.callback(os.close, near_end)
+    stack.callback(os.close, far_end)  # held open, or the node's end would hang up whenever no host is there
+    tty.setraw(far_end)
+    os.set_blocking(near_end, False)
+    return near_end, os.ttyname(far_end)

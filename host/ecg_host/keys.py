@@ -1,0 +1,55 @@
+"""The nodes' keys, one file a node in the user's config folder, readable by the user alone."""
+
+import json
+import os
+import secrets
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from platformdirs import user_config_path
+
+from ecg_host.errors import EcgError
+from ecg_node.settings import KEY_BYTES, check
+
+
+@dataclass(frozen=True)
+class NodeKey:
+    secret: bytes
+    pair: bool = False  # the node was flashed to insist on BLE's link encryption
+
+    @staticmethod
+    def generate(pair: bool = False) -> "NodeKey":
+        return NodeKey(secrets.token_bytes(KEY_BYTES), pair)
+
+
+def keys_folder() -> Path:
+    return Path(os.environ.get("ECG_HOST_CONFIG") or user_config_path("ecg-host", appauthor=False)) / "keys"
+
+
+def load_key(node_name: str) -> NodeKey | None:
+    if check("name", node_name):  # it came over the air, and must not lead out of the folder
+        return None
+    path = keys_folder() / f"{node_name}.json"
+    try:
+        stored = json.loads(path.read_bytes())
+        return NodeKey(bytes.fromhex(stored["key"]), bool(stored.get("pair")))
+    except FileNotFoundError:
+        return None
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise EcgError(
+            f"The key file {path} cannot be read. Restore it, or delete it and flash the node again."
+        ) from error
+
+
+def save_key(node_name: str, key: NodeKey) -> Path:
+    if problem := check("name", node_name):
+        raise EcgError(f"A node's {problem}.")
+    folder = keys_folder()
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    descriptor, scratch = tempfile.mkstemp(dir=folder)  # made for the user alone from the start
+    with os.fdopen(descriptor, "w") as file:
+        json.dump({"key": key.secret.hex(), "pair": key.pair}, file)
+        file.flush()
+        os.fsync(descriptor)
+    return Path(scratch).replace(folder / f"{node_name}.json")

@@ -1,0 +1,127 @@
+"""One recording in the making: it lays a node's streams on one line of time, and counts what is missing."""
+
+from datetime import datetime
+from pathlib import Path
+
+from ecg_host.errors import EcgError
+from ecg_host.recording.records import MAX_GAP_DAYS, Placement
+from ecg_host.recording.writer import Writer
+from ecg_host.signals import MISSING
+from ecg_host.wire.frames import Frame
+from ecg_host.wire.messages import Header, Status
+
+_CLOCK_EVERY_S = 60
+_HEALTH_EVERY_S = 300
+
+
+class Tape:
+    """Creates `path`. Times in seconds are by a steady clock of the host's that also runs while it sleeps."""
+
+    def __init__(self, path: Path, header: Header, seconds: float | None) -> None:
+        self.writer = Writer(path)
+        self.header = header
+        self.limit = None if seconds is None else max(round(seconds * header.sample_rate_hz), 1)
+        self.end = 0  # the position after the last frame known to exist
+        self.gaps = self.missing_samples = 0
+        self._held_samples = 0
+        self._origin = 0
+        self._gap_end = -1
+        self._sighting: tuple[int, float] | None = None  # a position of the node's, and when it was there
+        self._next_clock = self._next_health = 0
+        self._unwritten_status: bytes | None = None
+
+    @property
+    def samples(self) -> int:
+        return self._within_limit(self.end)
+
+    @property
+    def bits_per_sample(self) -> float:
+        return 8 * self.writer.size_bytes / self._held_samples if self._held_samples else 0.0
+
+    @property
+    def frame_limit(self) -> int | None:
+        """The current stream's first frame that lies past the limit."""
+        return None if self.limit is None else -((self._origin - self.limit) // self.header.parameters.frame_samples)
+
+    def position_by_clock(self, now_s: float) -> int:
+        position, seen_s = self._sighting or (0, now_s)
+        return position + round((now_s - seen_s) * self.header.sample_rate_hz)
+
+    def begin_stream(self, header: Header, status: Status, now_s: float) -> None:
+        """The first stream starts the recording with its oldest frame. Later ones are placed by the host's clock."""
+        if (header.node_name, header.rate_millihz) != (self.header.node_name, self.header.rate_millihz):
+            raise EcgError(
+                f"The node is now {header.node_name} at {header.sample_rate_hz:g} Hz, which does not belong in a "
+                f"recording of {self.header.node_name} at {self.header.sample_rate_hz:g} Hz. Start a new one."
+            )
+        frame_samples = header.parameters.frame_samples
+        if self._sighting is None:
+            origin = -status.oldest_frame * frame_samples
+        else:
+            age = status.next_frame * frame_samples + status.samples_since_frame
+            origin = max(self.position_by_clock(now_s) - age, self.end)
+            self.skip_to(origin + status.oldest_frame * frame_samples)
+        self.header, self._origin = header, origin
+        self._next_clock = 0
+        self.writer.begin_stream(Placement(header, origin))
+
+    def add_frame(self, frame: Frame, body: bytes, now_s: float) -> None:
+        self.writer.write_frame(body)
+        start = self._position(frame.index)
+        self.end = max(self.end, start + frame.samples)
+        self._held_samples += frame.samples
+        for run_start, run_stop, flags in frame.flag_runs():
+            if flags & MISSING:
+                self._held_samples -= run_stop - run_start
+                self._note_gap(start + run_start, start + run_stop)
+        if self.end > self.position_by_clock(now_s):
+            self._sighting = self.end, now_s
+
+    def note_lost(self, first_frame: int, stop_frame: int) -> None:
+        self._note_gap(self._position(first_frame), self._position(stop_frame))
+        self.end = max(self.end, self._position(stop_frame))
+
+    def note_status(self, status: Status, body: bytes, now_s: float, moment: datetime) -> None:
+        self._unwritten_status = body
+        if not status.running:
+            self._sighting = self._sighting or (self._position(status.next_frame), now_s)
+            return
+        position = self._position(status.next_frame) + status.samples_since_frame
+        self._sighting = position, now_s
+        if position >= self._next_clock:
+            self.writer.write_clock(position, moment)
+            self._next_clock = position + round(_CLOCK_EVERY_S * self.header.sample_rate_hz)
+        if position >= self._next_health:
+            self._write_health()
+            self._next_health = position + round(_HEALTH_EVERY_S * self.header.sample_rate_hz)
+
+    def skip_to(self, position: int) -> None:
+        if position - self.end > MAX_GAP_DAYS * 86400 * self.header.sample_rate_hz:
+            raise EcgError(f"The node was gone for over {MAX_GAP_DAYS} days. Start a new recording.")
+        self._note_gap(self.end, position)
+        self.end = max(self.end, position)
+
+    def finish(self) -> None:
+        try:
+            self._write_health()
+            self.writer.finish(self.samples)
+        finally:
+            self.writer.close()
+
+    def _write_health(self) -> None:
+        if self._unwritten_status:
+            self.writer.write_message(self._unwritten_status)
+        self._unwritten_status = None
+
+    def _position(self, frame_index: int) -> int:
+        return self._origin + frame_index * self.header.parameters.frame_samples
+
+    def _within_limit(self, position: int) -> int:
+        return position if self.limit is None else min(position, self.limit)
+
+    def _note_gap(self, start: int, stop: int) -> None:
+        start, stop = self._within_limit(start), self._within_limit(stop)
+        if start < stop:
+            self.gaps += start != self._gap_end
+            self.missing_samples += stop - start
+            self._gap_end = stop
