@@ -69,7 +69,7 @@ def _open_link(settings: Settings) -> "list[Link]":
         return []
     from ecg_node.links.uart import Uart
 
-    return [Uart(settings)]
+    return [Uart(settings.uart_id, settings)]
 
 
 def _loop(stream: Stream, ports: "list[Port]") -> None:

@@ -12,7 +12,7 @@ def _hmac_sha256(key: bytes, message: bytes) -> bytes:
     """RFC 2104, for a key no longer than the hash's block. MicroPython has no `hmac`."""
     key += bytes(64 - len(key))
     inner = sha256(bytes(byte ^ 0x36 for byte in key) + message).digest()
-    return sha256(bytes(byte ^ 0x5C for byte in key) + inner).digest()
+    return bytes(sha256(bytes(byte ^ 0x5C for byte in key) + inner).digest())
 
 
 class Gate:

@@ -9,6 +9,8 @@ from ecg_node.protocol import ESCAPE, ESCAPE_XOR, FLAG
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from viper import ptr8, ptr32, uint
 
 SLACK_BYTES = const(24)  # how far a packet's start and end may carry a writer past the length asked for
@@ -110,7 +112,7 @@ class PacketWriter:
         self._target = target
         self._state = _new_state()
         self._scratch = bytearray(4)
-        self._source: bytes | bytearray = self._scratch
+        self._source = self._scratch
         self._position = self._tag = 0
 
     def length(self) -> int:
@@ -119,7 +121,7 @@ class PacketWriter:
     def reset(self) -> None:
         self._state[_LENGTH] = self.remaining_bytes = 0
 
-    def begin(self, source: "bytes | bytearray", position: int, size: int, tag: int) -> None:
+    def begin(self, source: "Any", position: int, size: int, tag: int) -> None:
         """The body may run off the end of `source` and on from its start."""
         state = self._state
         self._source, self._position, self._tag = source, position, tag

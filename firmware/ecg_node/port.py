@@ -31,7 +31,7 @@ class Port:
         self._status = bytearray(64)
         self._peer = 0
         self._has_peer = False
-        self._heard_ms = 0
+        self._heard_ms = ticks_ms()
         self._reply = b""
         self._owes_status = self._is_sending_frame = False
 

@@ -6,8 +6,8 @@ a period before a slot to three quarters after it fills that slot; a tick for a 
 slots that got no tick enter the ring as a gap.
 """
 
+import time
 from array import array
-from time import ticks_us
 
 import micropython
 from micropython import const
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from viper import ptr16, ptr32
+
+ticks_us: "Callable[[], int]" = time.ticks_us  # type: ignore[assignment]  # they wrap at 2**30 on every board
 
 MAX_FLAG_CHANGES = const(128)
 

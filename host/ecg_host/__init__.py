@@ -1,0 +1,50 @@
+"""Record, compress and rebuild an ECG. The names in `__all__` are the public API; docs/api.md describes them.
+
+Each is imported on first use, so that the command line starts without NumPy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ecg_node import VERSION
+
+if TYPE_CHECKING:
+    from ecg_host.analysis.metrics import prd, prdn
+    from ecg_host.api import decode, emulate, encode, export, listen
+    from ecg_host.decoders import DECODER_NAMES, make_decoder
+    from ecg_host.errors import EcgError
+    from ecg_host.recording import Recording, append_marker
+    from ecg_host.signals import CLIPPED, LEAD_OFF, MISSING, Trace
+
+__version__ = VERSION
+__all__ = [
+    "CLIPPED",
+    "DECODER_NAMES",
+    "LEAD_OFF",
+    "MISSING",
+    "EcgError",
+    "Recording",
+    "Trace",
+    "append_marker",
+    "decode",
+    "emulate",
+    "encode",
+    "export",
+    "listen",
+    "make_decoder",
+    "prd",
+    "prdn",
+]
+_MODULES = ("errors", "signals", "analysis.metrics", "decoders", "recording", "api")  # the lightest first
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for module_name in _MODULES:
+            if hasattr(module := import_module(f"{__name__}.{module_name}"), name):
+                return getattr(module, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -32,7 +32,7 @@ def default_name() -> str:
 def random_bytes(count: int) -> bytes:
     """Every chip with BLE has a true generator. The others need randomness only to tell boots apart."""
     if hasattr(os, "urandom"):
-        return os.urandom(count)
+        return bytes(os.urandom(count))
     return bytes(random.getrandbits(8) for _ in range(count))
 
 

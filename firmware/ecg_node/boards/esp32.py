@@ -40,7 +40,7 @@ class Esp32(Ad8232Board):
 
     def start(self, rate_hz: float, on_tick: "Callable[[object], object]") -> None:
         self.power(True)
-        self._timer.init(mode=Timer.PERIODIC, freq=rate_hz, callback=on_tick)
+        self._timer.init(mode=Timer.PERIODIC, freq=rate_hz, callback=on_tick)  # type: ignore[call-overload]
 
     def stop(self) -> None:
         self._timer.deinit()

@@ -35,7 +35,7 @@ class Stm32(Ad8232Board):
 
     def start(self, rate_hz: float, on_tick: "Callable[[object], object]") -> None:
         self.power(True)
-        self._timer.init(freq=rate_hz, callback=on_tick)
+        self._timer.init(freq=rate_hz, callback=on_tick)  # type: ignore[call-overload]
 
     def stop(self) -> None:
         self._timer.deinit()

@@ -1,6 +1,7 @@
 """BLE as a link: notifications carry the node's bytes, writes the host's.
 
 The event handler only takes notes, because one exception in it would remove it. The main loop does the work.
+The type stubs have the wrong signatures for calls that take a connection handle.
 """
 
 from binascii import unhexlify
@@ -59,7 +60,7 @@ class Ble(Link):
         self._was_written = False
         self._incoming = b""
         self._incoming_position = 0
-        self._paused_at_ms = self._pause_ms = 0
+        self._paused_at_ms, self._pause_ms = ticks_ms(), 0
 
         service = bytes(reversed(unhexlify(protocol.SERVICE_UUID.replace("-", ""))))
         short_name = _field(9 if len(name) <= _ADVERTISED_NAME_BYTES else 8, name.encode()[:_ADVERTISED_NAME_BYTES])
@@ -112,9 +113,7 @@ class Ble(Link):
         if self._must_advertise and not peer and not self._is_paused():
             self._must_advertise = False
             try:
-                self._radio.gap_advertise(
-                    _ADVERTISING_INTERVAL_US, adv_data=self._advertisement, resp_data=self._scan_response
-                )
+                self._radio.gap_advertise(_ADVERTISING_INTERVAL_US, self._advertisement, resp_data=self._scan_response)
             except OSError:
                 self._must_advertise = True
                 self.errors += 1
@@ -140,7 +139,7 @@ class Ble(Link):
         for index in range(count, steps * _SIZE_STEP_BYTES):
             self.outgoing[index] = protocol.FLAG
         try:
-            self._radio.gatts_notify(connection, self._stream_handle, self._views[steps])
+            self._radio.gatts_notify(connection, self._stream_handle, self._views[steps])  # type: ignore[call-arg, arg-type]
         except OSError as error:
             self.errors += 1
             if abs(error.errno or 0) == ENOMEM:
@@ -156,7 +155,7 @@ class Ble(Link):
         self._must_advertise = True
         if connection != _NO_CONNECTION:
             try:
-                self._radio.gap_disconnect(connection)
+                self._radio.gap_disconnect(connection)  # type: ignore[arg-type]
             except OSError:
                 pass
 

@@ -13,6 +13,10 @@ from micropython import const, kbd_intr
 
 from ecg_node.links.base import Link
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 _CTRL_C = const(3)
 _CR = const(13)
 _ALONE_MS = const(100)
@@ -24,7 +28,8 @@ _CHUNK_MS = const(4)
 class Console(Link):
     def __init__(self) -> None:
         super().__init__(_CHUNK_BYTES)
-        self._input, self._output = sys.stdin.buffer, sys.stdout.buffer  # the text streams rewrite line ends
+        self._input: Any = sys.stdin.buffer  # the text streams rewrite line ends
+        self._output: Any = sys.stdout.buffer
         self._readable, self._writable = select.poll(), select.poll()
         self._readable.register(sys.stdin, select.POLLIN)
         self._writable.register(sys.stdout, select.POLLOUT)
@@ -39,7 +44,7 @@ class Console(Link):
             previous = self._incoming[0]
             self._input.readinto(self._incoming)  # never more: what follows Ctrl-C is meant for the REPL
             byte = self._incoming[0]
-            if byte == _CTRL_C and (previous == _CR or previous == _CTRL_C):
+            if byte == _CTRL_C and previous in (_CR, _CTRL_C):
                 raise KeyboardInterrupt
             self._is_lone_ctrl_c = byte == _CTRL_C and self._was_quiet
             self._was_quiet, self._read_ms = False, ticks_ms()

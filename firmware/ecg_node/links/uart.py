@@ -6,23 +6,29 @@ from micropython import const
 from ecg_node.links.base import Link
 from ecg_node.settings import Settings
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 _CHUNK_BYTES = const(32)
 _RECEIVE_BUFFER_BYTES = const(256)
 
 
 class Uart(Link):
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, uart_id: "int | str", settings: Settings) -> None:
         super().__init__(_CHUNK_BYTES)
         pins = {"tx": settings.uart_tx_pin, "rx": settings.uart_rx_pin}  # STM32's are fixed, and it takes none
-        chosen = {role: pin for role, pin in pins.items() if pin is not None}
-        self._uart = UART(settings.uart_id, settings.uart_baud, rxbuf=_RECEIVE_BUFFER_BYTES, **chosen)
+        chosen: dict[str, Any] = {role: pin for role, pin in pins.items() if pin is not None}
+        self._uart = UART(uart_id, settings.uart_baud, rxbuf=_RECEIVE_BUFFER_BYTES, **chosen)
         self._incoming = bytearray(1)
 
     def read_byte(self) -> int:
         return self._incoming[0] if self._uart.any() and self._uart.readinto(self._incoming) else -1
 
     def write(self, count: int, is_catching_up: bool) -> int:
-        return (self._uart.write(self.outgoing, count) or 0) if self._uart.txdone() else 0
+        if not self._uart.txdone():
+            return 0
+        return self._uart.write(self.outgoing, count) or 0  # type: ignore[call-arg]  # every stream takes a length
 
     def close(self) -> None:
         self._uart.deinit()

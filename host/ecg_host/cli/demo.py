@@ -68,7 +68,7 @@ def _summarise(recording: Recording, original: Trace, decoder: str) -> None:
         present = np.flatnonzero(~np.isnan(trace.values))
         truth = original.values[(trace.first_sample + present) % len(original.values)]
         error_energy += np.sum((trace.values[present] - truth) ** 2)
-        energy, total, count = energy + truth @ truth, total + truth.sum(), count + len(truth)
+        energy, total, count = energy + float(truth @ truth), total + float(truth.sum()), count + len(truth)
     rate_hz = recording.sample_rate_hz
     gaps = gaps_in_words(len(recording.spans(MISSING)), recording.missing_samples / rate_hz)
     print(f"Recorded {recording.samples / rate_hz:.1f} s at {rate_hz:g} Hz in {recording.profile}, with {gaps}.")

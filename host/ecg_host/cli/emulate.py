@@ -52,7 +52,7 @@ def run(arguments: argparse.Namespace) -> None:
         print(f"serial port: {node.port}", flush=True)
         command = f"ecg-host listen --serial {node.port}"
         if arguments.link == "ble":
-            from ecg_host.emulator.bluez import EmulatedBluez
+            from ecg_host.emulator.bluetooth.bluez import EmulatedBluez
 
             bluez = stack.enter_context(EmulatedBluez([node]))
             print(f"bus address: {bluez.address}", flush=True)

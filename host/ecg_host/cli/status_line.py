@@ -21,7 +21,7 @@ class StatusLine:
         self._is_terminal = sys.stderr.isatty()
         self._lines_shown = 0
         self._logged_s = -math.inf
-        self._logged_states: list[tuple[str, bool, int]] = []
+        self._logged_states: Sequence[tuple[str, bool, int]] = []
 
     def show(self, statuses: Sequence[LinkStatus], audits: Mapping[Path, Audit]) -> None:
         lines = [_describe(status, audits.get(status.path), len(statuses) > 1) for status in statuses]

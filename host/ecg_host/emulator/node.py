@@ -10,6 +10,7 @@ import sys
 import sysconfig
 import tempfile
 import threading
+from collections import deque
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -61,8 +62,6 @@ class EmulatedNode:
     ) -> None:
         if reason := why_unavailable():
             raise EcgError(f"The emulator cannot run here: {reason}.")
-        self.on_radio_event: Callable[[Event], None] | None = None
-        self.radio_state: dict[str, Event] = {}  # the latest event of each kind, for a central that comes later
         self.unique_id = secrets.token_hex(6)
         self._feed = feed
         self._link = link
@@ -80,7 +79,9 @@ class EmulatedNode:
             "notification_takes_us": 0,
         }
         self._reports: SimpleQueue[Event] = SimpleQueue()
-        self._send_lock = threading.Lock()
+        self._send_lock, self._radio_lock = threading.Lock(), threading.Lock()
+        self._on_radio_event: Callable[[Event], object] | None = None
+        self._unseen_radio_events: deque[Event] = deque(maxlen=8)
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -143,6 +144,13 @@ class EmulatedNode:
             )
         return report
 
+    def watch_radio(self, on_event: Callable[[Event], object] | None) -> None:
+        """`on_event` is called from another thread, and first with what the radio has done so far."""
+        with self._radio_lock:
+            self._on_radio_event = on_event
+            while on_event and self._unseen_radio_events:
+                on_event(self._unseen_radio_events.popleft())
+
     def send(self, order: str, **fields: object) -> None:
         with self._send_lock, suppress(OSError):  # `report` tells of a node that has died
             self._control.sendall(json.dumps({"do": order, **fields}).encode() + b"\n")
@@ -167,9 +175,8 @@ class EmulatedNode:
                 if event["event"] == "report":
                     self._reports.put(event)
                 else:
-                    self.radio_state[event["event"]] = event
-                    if self.on_radio_event:
-                        self.on_radio_event(event)
+                    with self._radio_lock:
+                        (self._on_radio_event or self._unseen_radio_events.append)(event)
         self._reports.put({})
 
 

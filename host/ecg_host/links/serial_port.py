@@ -33,8 +33,8 @@ class SerialLink(Link):
         self._writer = Worker()
         port = await self._writer.run(self._open_port)
         self._closing = threading.Event()
-        post = partial(asyncio.get_running_loop().call_soon_threadsafe, deliver)
-        self._reader = threading.Thread(target=_read, args=(port, post, self._closing), daemon=True)
+        loop = asyncio.get_running_loop()
+        self._reader = threading.Thread(target=_read, args=(port, loop, deliver, self._closing), daemon=True)
         self._reader.start()
 
     async def write(self, data: bytes) -> None:
@@ -66,7 +66,7 @@ class SerialLink(Link):
         """A USB device that is plugged in again may come back under another name."""
         ports = {port.device: (port.vid, port.pid, port.serial_number) for port in comports() if port.serial_number}
         if self._device in ports:
-            self._identity = self._identity or ports[self._device]  # type: ignore[assignment]
+            self._identity = self._identity or ports[self._device]
         elif len(matches := [device for device, identity in ports.items() if identity == self._identity]) == 1:
             self._device = matches[0]
 
@@ -82,14 +82,14 @@ class SerialLink(Link):
                 port.close()
 
 
-def _read(port: serial.Serial, post: "partial[object]", closing: threading.Event) -> None:
+def _read(port: serial.Serial, loop: asyncio.AbstractEventLoop, deliver: Deliver, closing: threading.Event) -> None:
     with suppress(RuntimeError):  # the event loop has ended
         try:
             while not closing.is_set():
                 if data := port.read(max(port.in_waiting, 1)):
-                    post(data)
+                    loop.call_soon_threadsafe(deliver, data)
         except OSError:
-            post(None)
+            loop.call_soon_threadsafe(deliver, None)
 
 
 def _explain(error: OSError | ValueError) -> str:

@@ -40,8 +40,8 @@ class Radio:
     def gatts_register_services(self, services):
         ((service, characteristics),) = services
         self._flags = {16 + 3 * number: flags for number, (_, flags) in enumerate(characteristics)}
-        self._values = {handle: b"" for handle in self._flags}
-        self._buffers = {handle: (20, False) for handle in self._flags}
+        self._values = dict.fromkeys(self._flags, b"")
+        self._buffers = dict.fromkeys(self._flags, (20, False))
         rows = [(16 + 3 * number, uuid, flags) for number, (uuid, flags) in enumerate(characteristics)]
         self._control.tell("service", uuid=service, characteristics=rows)
         return (tuple(row[0] for row in rows),)
@@ -55,7 +55,7 @@ class Radio:
             self._values[handle] = b""
         return value
 
-    def gap_advertise(self, interval_us, *, adv_data, resp_data):
+    def gap_advertise(self, interval_us, adv_data, *, resp_data):
         if max(len(adv_data), len(resp_data)) > 31:
             raise OSError(_EMSGSIZE)
         self._is_advertising = True
