@@ -7,9 +7,10 @@ from ecg_host.arrays import Floats
 from ecg_host.decoders.base import Decoder
 from ecg_host.errors import EcgError
 
-DEFAULT_DECODER = "linear"
+DEFAULT_DECODER = "learned"
 
 _CLASSES = {
+    "learned": "learned.Learned",
     "linear": "linear.Linear",
     "fce": "fce.Fce",
     "bpdn": "basis_pursuit.Bpdn",
@@ -36,9 +37,13 @@ def check_decoder_name(name: str) -> None:
         raise EcgError(f"There is no decoder named {name!r}. Choose one of: {', '.join(DECODER_NAMES)}.")
 
 
-def make_decoder(name: str, matrix: Floats, sample_rate_hz: float, **options: Any) -> Decoder:
-    """Build the decoder `name` for a matrix of shape `(m, n)`. `options` go to its constructor."""
+def decoder_class(name: str) -> type[Decoder]:
     check_decoder_name(name)
     module, class_name = _CLASSES[name].rsplit(".", 1)
-    decoder: Decoder = getattr(import_module(f"{__name__}.{module}"), class_name)(matrix, sample_rate_hz, **options)
-    return decoder
+    found: type[Decoder] = getattr(import_module(f"{__name__}.{module}"), class_name)
+    return found
+
+
+def make_decoder(name: str, matrix: Floats, sample_rate_hz: float, **options: Any) -> Decoder:
+    """Build the decoder `name` for a matrix of shape `(m, n)`. `options` go to its constructor."""
+    return decoder_class(name)(matrix, sample_rate_hz, **options)
