@@ -1,6 +1,7 @@
 """Fit the codec's context model on the training records and write firmware/ecg_node/tables.py.
 
-The tables are part of the recording format: a recording opens only with the tables that wrote it.
+The tables are part of the recording format: a recording opens only with the tables that wrote it. The host's model
+reads CLASS and BEND from the file, so after a change to either, run this twice.
 
     python tools/build_codec_tables.py [--data DIR]
 """
@@ -16,17 +17,22 @@ from scipy import signal, special
 from ecg_host.arrays import Counts, Floats
 from ecg_host.bench.data import LUDB_RECORDS, TRAINING_RECORDS, Data, windows_of
 from ecg_host.sensing import banded
-from ecg_host.sensing.context import CLASSES, HIDDEN, PACES, ROWS, SHAPES, Context
-from ecg_node.profiles import parameters_for
+from ecg_host.sensing.context import BEND_ROW, CLASSES, DRIFT_ROW, PACE_ROWS, ROWS, Context
+from ecg_node.parameters import Parameters, bit_length
 
 _OUTPUT = Path(__file__).parents[1] / "firmware/ecg_node/tables.py"
 _SEED = 1
-_BATCH = 4096
-# Profile, and the seconds drawn from each lead.
-_MIX = (("monitor", 150), ("saver", 200), ("fine", 80), ("lossless", 14))
-_SIZE_CLASS_STARTS = (1, 2, 3, 4, 5, 7, 9, 12, 16, 23, 32, 48, 80)
-# A distribution is a mixture of three logistic ones, with these inverse widths; its shape sets their weights.
-_INVERSE_WIDTHS = (1.0, 0.35, 0.06)
+_BATCH = 8192
+# What the model is fitted to: measurements a second, the step of their mean in nV, the pull of their neighbours, the
+# seconds a frame, and the seconds drawn from each lead. Close to the profiles, but fixed here, so that tuning a
+# profile does not change the format.
+_MIX = ((120, 36700, 6, 2, 150), (120, 80000, 6, 8, 200), (180, 15500, 6, 2, 80), (500, 0, 0, 2, 14))
+_CLASS_STARTS = (1, 2, 3, 5, 8, 14, 26)
+_LANE_UNITS = (16, 64, 64, 16)  # parts of one, for log2 of the scale, two weights and the offset
+_LEAST_OCTAVE = -3
+_ESCAPE_COUNTS = 24
+_KNOT_FLOOR = 2  # counts from one knot of the curve to the next, which leaves the narrowest symbol at least one
+_CURVE_COUNTS = 65536 - _ESCAPE_COUNTS - 256 * _KNOT_FLOOR
 
 
 def _through_ad8232(values_mv: Floats, rate_hz: int, random: np.random.Generator) -> Floats:
@@ -60,123 +66,108 @@ def _signals(data: Data, seconds: int, random: np.random.Generator) -> list[tupl
     return [(values, rate_hz, nv) for signals, rate_hz, nv in groups for values in signals]
 
 
-def _examples(data: Data, random: np.random.Generator) -> tuple[Any, Any, Any]:
-    """For each coded difference: the first layer's rows, the pace, and (itself, the three before, 2**shift)."""
-    rows, paces, values = [], [], []
-    for profile, seconds in _MIX:
-        frames: dict[Any, list[Counts]] = {}
+def _parameters(rate_hz: int, nv_per_count: int, per_second: int, step_nv: int, pull: int, frame_s: int) -> Parameters:
+    group = max(1, round(rate_hz / per_second))
+    return Parameters(
+        window=rate_hz // group * group,
+        measurements=rate_hz // group,
+        windows_per_frame=frame_s,
+        rate_hz=rate_hz,
+        millivolt_bits=bit_length(1000000 // nv_per_count),
+        step=max(group, round(step_nv * group / nv_per_count)),
+        hold=pull,
+        lead=max(0, pull - 1),
+    )
+
+
+def _examples(data: Data, random: np.random.Generator) -> tuple[Any, Any]:
+    """For each coded difference, in random order: its three rows, and (itself, the two before, 2**shift)."""
+    rows, values = [], []
+    for per_second, step_nv, pull, frame_s, seconds in _MIX:
+        frames: dict[Parameters, list[Counts]] = {}
         for values_mv, rate_hz, nv_per_count in _signals(data, seconds, random):
-            parameters = parameters_for(profile, rate_hz, nv_per_count)
+            parameters = _parameters(rate_hz, nv_per_count, per_second, step_nv, pull, frame_s)
             counts = windows_of(values_mv * 1e6 / nv_per_count, parameters.frame_samples).round().astype(np.int64)
             frames.setdefault(parameters, []).append(counts)
         for parameters, parts in frames.items():
             levels = banded.quantize(banded.sense(np.concatenate(parts), parameters), parameters)
             context = Context(parameters, len(levels))
             for difference in np.diff(levels).T:
-                mirrored = np.stack([difference, context.last, context.second, context.third]) * context.sign
-                rows.append(np.stack(context.rows(), axis=1).astype(np.uint8))
-                paces.append(np.full(len(levels), context.pace, np.uint8))
-                values.append(np.vstack([mirrored, 1 << context.shift]).T.astype(np.float32))
-                context.advance(difference)
-    first, second, third = (torch.from_numpy(np.concatenate(each)) for each in (rows, paces, values))
-    return first, second, third
+                mirrored = difference * context.sign
+                rows.append(np.stack(context.rows(), axis=1).astype(np.int32))
+                values.append(np.stack([mirrored, context.last, context.second, 1 << context.shift], 1).astype("f4"))
+                context.advance(mirrored)
+    order = random.permutation(sum(map(len, rows)))
+    return torch.from_numpy(np.concatenate(rows)[order]), torch.from_numpy(np.concatenate(values)[order])
 
 
-class _Network:
-    """The model in floats. Outputs: log2 scale, shape, offset, and the weights of the last three differences."""
+class _Model:
+    """The model in floats. Its curve is a mixture of three logistic distributions, on a floor."""
 
     def __init__(self) -> None:
-        # Each row is a point on a smooth curve of its input, plus a small part of its own, so rare rows stay sane.
-        self._input = torch.zeros(ROWS, dtype=torch.long)
-        self._curve = torch.zeros(ROWS, 1)
-        starts = (0, 42, 69, 96, 123, 150, 177, ROWS)
-        for index in range(7):
-            place = torch.arange(starts[index + 1] - starts[index], dtype=torch.float32)
-            place = place % CLASSES if index == 0 else place - 13 * (index <= 3)
-            self._input[starts[index] : starts[index + 1]] = index
-            self._curve[starts[index] : starts[index + 1], 0] = torch.asinh(place / 3)
-        self.slopes = torch.randn(7, HIDDEN) * 0.3
-        self.own = torch.zeros(ROWS, HIDDEN)
-        self.bias = torch.full((HIDDEN,), 0.5)
-        self.shared = torch.randn(HIDDEN + 1, 6) * 0.1
-        self.by_pace = torch.zeros(PACES, HIDDEN + 1, 6)
-        self.tail_logits = torch.tensor([-2.0, -4.5])
-        self.trained = [self.slopes, self.own, self.bias, self.shared, self.by_pace, self.tail_logits]
-        for tensor in self.trained:
-            tensor.requires_grad_()
+        self.weights = torch.zeros(ROWS, 4, requires_grad=True)
+        self.tails = torch.tensor([[-2.0, -4.5], [-1.0, -2.5]], requires_grad=True)  # logits, and logs of slopes
 
-    def first_layer(self) -> Any:
-        return self._curve * self.slopes[self._input] + 0.3 * self.own + self.bias * (self._input == 0)[:, None]
+    def lanes(self) -> Any:
+        return self.weights * torch.tensor([1, 0.2, 0.2, 0.3])
 
-    def second_layer(self) -> Any:
-        return (self.shared + 0.3 * self.by_pace) * torch.tensor([1, 1, 0.3, 0.2, 0.2, 0.2])
+    def curve(self, scales: Any) -> Any:
+        """The share of the mixture that lies below so many scales from the mean."""
+        logits, log_slopes = torch.nn.functional.pad(self.tails, (1, 0))
+        return torch.softmax(logits, 0) @ torch.sigmoid(log_slopes.exp()[:, None] * scales)
 
-    def mixture(self, shape: Any) -> Any:
-        return torch.softmax(torch.cat([0 * shape[:, None], self.tail_logits + 1.2 * shape[:, None]], 1), 1)
+    def bits(self, rows: Any, values: Any) -> Any:
+        lanes = self.lanes().index_select(0, rows.view(-1)).view(len(rows), 3, 4).sum(1)
+        difference, last, second, unit = values.T
+        scale = unit * 2 ** lanes[:, 0].clamp(min=_LEAST_OCTAVE)
+        miss = -(difference - lanes[:, 1] * last - lanes[:, 2] * second - lanes[:, 3] * unit).abs()
+        counts = _CURVE_COUNTS * (self.curve((miss + 0.5) / scale) - self.curve((miss - 0.5) / scale))
+        # A byte must hold each lane's sum.
+        outside = (lanes.abs() - torch.tensor([4.5, 1.9, 1.9, 7.5])).relu().sum(1)
+        return (16 - torch.log2(counts + 2 * _KNOT_FLOOR / scale) + 0.1 * outside).mean()
 
-    def loss(self, rows: Any, paces: Any, values: Any, rounded: bool) -> tuple[Any, Any]:
-        """Bits a difference, and a penalty for leaving the range of the packed lanes."""
-
-        def whole(tensor: Any, parts: int, centre: float = 0) -> Any:
-            return tensor + (((tensor * parts - centre).round() + centre) / parts - tensor).detach() * rounded
-
-        lanes = torch.zeros(len(rows), ROWS).scatter_(1, rows.long(), 1) @ whole(self.first_layer(), 16)
-        hidden = torch.nn.functional.pad(lanes.relu(), (1, 0), value=1)
-        outputs = (hidden @ self.second_layer())[paces.long(), torch.arange(len(rows))]
-        unit = values[:, 4]
-        scale = unit * 2 ** outputs[:, 0].clamp(min=-2.875)
-        mean = outputs[:, 2] * unit + (outputs[:, 3:] * values[:, 1:4]).sum(1)
-        weights = self.mixture(whole(outputs[:, 1].clamp(-1.5, 1.5), 1, 0.5))
-        miss, slopes = -(values[:, 0] - mean).abs()[:, None], torch.tensor(_INVERSE_WIDTHS) / scale[:, None]
-        chance = (weights * (torch.sigmoid((miss + 0.5) * slopes) - torch.sigmoid((miss - 0.5) * slopes))).sum(1)
-        outside = (lanes.abs() - 6.5).relu().sum(1) + (outputs.abs() - 6).relu().sum(1)
-        return -torch.log2(chance + 2**-15 / unit).mean(), outside.mean() + 2e-3 * (self.own**2).mean()
+    def unevenness(self) -> Any:
+        """Ties each row to its neighbours, so that those which ECG seldom reaches stay sane."""
+        by_pace = self.weights[:DRIFT_ROW].view(-1, PACE_ROWS // CLASSES, CLASSES, 4)
+        last = self.weights[DRIFT_ROW:].view(1, -1, CLASSES, 4)
+        grids = (*by_pace.tensor_split([BEND_ROW // CLASSES], 1), last)
+        return sum((grid.diff(dim=axis) ** 2).sum() for grid in grids for axis in (0, 1, 2))
 
 
-def _train(examples: tuple[Any, Any, Any], steps: int) -> _Network:
-    network = _Network()
-    optimizer = torch.optim.Adam(network.trained)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, 0.025, total_steps=steps, pct_start=0.1)
+def _train(rows: Any, values: Any, steps: int) -> _Model:
+    model = _Model()
+    optimizer = torch.optim.Adam([model.weights, model.tails])
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, 0.04, total_steps=steps, pct_start=0.1)
     average = 0.0
     for step in range(steps):
-        batch = torch.randint(len(examples[0]), (_BATCH,))
-        rows, paces, values = (each.index_select(0, batch) for each in examples)
-        bits, penalty = network.loss(rows, paces, values, rounded=step > 0.8 * steps)
+        start = step * _BATCH % (len(rows) - _BATCH)
+        bits = model.bits(rows[start : start + _BATCH], values[start : start + _BATCH])
         optimizer.zero_grad()
-        (bits + penalty).backward()
-        torch.nn.utils.clip_grad_norm_(network.trained, 1)
+        (bits + 1e-6 * model.unevenness()).backward()
         optimizer.step()
         schedule.step()
         average += (bits.item() - average) / min(step + 1, 300)
         if (step + 1) % 1000 == 0:
             print(f"step {step + 1}: {average:.3f} bits a measurement", flush=True)
-    return network
+    return model
 
 
-def _packed(lanes: Floats, lane_bits: int) -> bytes:
-    """Signed lanes summed into 32-bit words, so that adding words adds every lane."""
-    grouped = lanes.round().astype(np.int64).reshape(-1, 32 // lane_bits)
-    return bytes(((grouped << np.arange(0, 32, lane_bits)).sum(axis=1) % (1 << 32)).astype("<u4").tobytes())
-
-
-def _tables(network: _Network) -> dict[str, bytes]:
-    first = network.first_layer().detach().numpy() * 16
-    first = first.round()
-    first[: PACES * CLASSES] += 128
-    second = network.second_layer().detach().numpy().astype(float) * 4096
-    second[:, 1:] /= 16
-    second[:, 0] += (7 * 4096, 32768, 32800, 32800, 32800, 32800)  # lanes are unsigned, and their shifts round down
-    knots = np.concatenate([np.arange(32) / 4, 8 + 4 * np.arange(33)])
-    weights = network.mixture(torch.arange(SHAPES) - 1.5).detach().numpy()
-    tails = 16351 * 2 * weights @ special.expit(-np.outer(_INVERSE_WIDTHS, knots))
-    inverse_scales = 512 * 2 ** -((np.arange(4) + 0.5) / 4)
-    return {
-        "SIZE_CLASS": np.digitize(np.arange(_SIZE_CLASS_STARTS[-1] + 1), _SIZE_CLASS_STARTS).astype("u1").tobytes(),
-        "FIRST_LAYER": _packed(first, 8),
-        "SECOND_LAYER": _packed(second, 16),
-        "TAILS": np.append(inverse_scales, tails).round().astype("<u2").tobytes(),
-        "GAUSSIAN_TAIL": (32768 * special.ndtr(-np.arange(37) / 8)).round().astype("<u2").tobytes(),
+def _tables(model: _Model) -> dict[str, bytes]:
+    lanes = (model.lanes().detach().numpy() * _LANE_UNITS).round().astype(np.int64)
+    lanes[DRIFT_ROW:] += (32 - 16 * _LEAST_OCTAVE, 128, 128, 128)
+    signed = np.arange(-32, 32)
+    curve = model.curve(torch.arange(-128, 129) / 2).detach().numpy().astype(float)
+    curve = (_CURVE_COUNTS * (curve - curve[0]) / (curve[-1] - curve[0])).round() + _KNOT_FLOOR * np.arange(257)
+    tables = {
+        "CLASS": (7 + np.sign(signed) * np.digitize(abs(signed), _CLASS_STARTS)).astype("u1"),
+        "BEND": (9 * np.minimum(abs(np.arange(-7, 15)), 3)).astype("u1"),
+        # Signed lanes are summed into one word, so that adding words adds every lane.
+        "WEIGHTS": ((lanes << np.arange(0, 32, 8)).sum(axis=1) % (1 << 32)).astype("<u4"),
+        "WIDTHS": (512 / 2 ** (np.maximum(np.arange(112) - 32, 0) / 16 + _LEAST_OCTAVE)).round().astype("<u2"),
+        "CURVE": curve.astype("<u2"),
+        "GAUSSIAN_TAIL": (32768 * special.ndtr(-np.arange(37) / 8)).round().astype("<u2"),
     }
+    return {name: table.tobytes() for name, table in tables.items()}
 
 
 def _module_text(tables: dict[str, bytes]) -> str:
@@ -190,13 +181,12 @@ def _module_text(tables: dict[str, bytes]) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data", type=Path, help="the folder that holds mitdb/ and ludb/")
-    parser.add_argument("--steps", type=int, default=20000)
+    parser.add_argument("--steps", type=int, default=3000)
     parser.add_argument("--out", type=Path, default=_OUTPUT)
     arguments = parser.parse_args()
-    torch.manual_seed(_SEED)
     torch.set_num_threads(1)
     examples = _examples(Data.locate(arguments.data), np.random.default_rng(_SEED))
-    arguments.out.write_text(_module_text(_tables(_train(examples, arguments.steps))))
+    arguments.out.write_text(_module_text(_tables(_train(*examples, arguments.steps))))
 
 
 if __name__ == "__main__":

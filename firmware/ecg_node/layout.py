@@ -14,20 +14,20 @@ def level_bits(parameters: Parameters) -> int:
 
 
 def context_start(parameters: Parameters) -> "tuple[int, int, int, int]":
-    """The context model's pace, and at a frame's start its scale, shift and roughness."""
+    """The context model's pace, and at a frame's start its scale, shift and activity."""
     per_second = parameters.rate_hz * parameters.measurements // parameters.window
     millivolt = bit_length((parameters.group << parameters.millivolt_bits) // parameters.step)
     millivolt = min(millivolt, level_bits(parameters))
     shift = max(0, millivolt - 9)
-    roughness = 288 if shift else 32 * max(0, millivolt - 4)
-    return (per_second >= 150) + (per_second >= 280), 4 * millivolt, shift, roughness
+    activity = 176 if shift else 24 * max(0, millivolt - 4)
+    return (per_second >= 150) + (per_second >= 280), 16 * millivolt + 32, shift, activity
 
 
 def max_payload_bytes(parameters: Parameters) -> int:
-    """No frame is longer. A symbol takes at most 15 bits, and the coder's rounding less than one more."""
+    """No frame is longer. A symbol takes at most 16 bits, and the coder's rounding less than one more."""
     count = parameters.measurements * parameters.windows_per_frame
     if parameters.spread == SCATTERED:
         # The raw bits of a measurement leave out at least the four that its symbol tells.
         bits = 13 + parameters.sample_bits + bit_length(parameters.window)
         return 8 + parameters.windows_per_frame * parameters.sample_bits // 8 + count * bits // 8 + 1
-    return count * (16 + level_bits(parameters)) // 8 + 2
+    return count * (17 + level_bits(parameters)) // 8 + 2

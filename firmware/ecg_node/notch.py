@@ -16,7 +16,8 @@ _HUM_LIMIT = const(1 << 22)
 
 
 @micropython.viper
-def _filter(samples: ptr16, index: int, stop: int, state: ptr32) -> int:
+def _filter(value: int, bend: int, index: int, stop: int, samples: ptr16, state: ptr32) -> int:
+    """`value` and `bend` are scratch: a viper function's first three locals live in registers."""
     tuning = state[0] - _BIAS
     lowest = state[1] - _BIAS
     highest = state[2] - _BIAS
@@ -29,42 +30,46 @@ def _filter(samples: ptr16, index: int, stop: int, state: ptr32) -> int:
     last_slope = state[9] - _BIAS
     usual_bend = state[10] - _BIAS
     last_clean = state[11] - _BIAS if state[11] else samples[index] << 2
-    while index < stop:
-        clean = (samples[index] << 2) - ((hum + 32) >> 6)
-        value = (clean + 2) >> 2
-        if value >> 16:
-            value = 0 if value < 0 else 65535
-        samples[index] = value
-        slope = clean - last_clean
-        bend = last_slope - slope
-        last_clean = clean
-        last_slope = slope
+    while index - stop:
+        value = ((samples[index] << 8) + 31 - hum) >> 6
+        bend = (value + 2) >> 2
+        if bend >> 16:
+            bend = 0 if bend < 0 else 65535
+        samples[index] = bend
+        index += 1
+        bend = value - last_clean
+        last_clean = value
+        value = last_slope
+        last_slope = bend
+        bend = value - bend
         if bend:
-            if (bend ^ (hum - older_hum - 1)) >= 0:
-                tuning -= slew
-                if tuning < lowest:
+            value = older_hum
+            if ((value - hum) ^ bend) >> 31:
+                value = tuning
+                tuning = value = value - slew
+                if (value - lowest) >> 31:
                     tuning = lowest
             else:
-                tuning += slew
-                if tuning > highest:
+                value = tuning
+                tuning = value = value + slew
+                if value > highest:
                     tuning = highest
-            if bend > 0:
-                usual_bend += bend
-                if bend > usual_bend >> 6:
-                    bend = (usual_bend >> 6) + 1
-            else:
-                usual_bend -= bend
-                if bend + (usual_bend >> 6) < 0:
-                    bend = -1 - (usual_bend >> 6)
-        usual_bend -= usual_bend >> 6
-        older_hum = last_hum + (bend * gain >> 6)
-        last_hum = hum + (bend * next_gain >> 6)
+        if bend >> 31:
+            value = usual_bend - bend
+            if ((value >> 6) + bend) >> 31:
+                bend = (value >> 6) ^ -1
+        else:
+            value = bend + usual_bend
+            if ((value >> 6) - bend) >> 31:
+                bend = (value >> 6) + 1
+        usual_bend = value - (value >> 6)
+        older_hum = (bend * gain >> 6) + last_hum
+        last_hum = bend = (bend * next_gain >> 6) + hum
         # The product needs 39 bits, so it is taken in two parts.
         value = tuning >> 10
-        hum = (last_hum >> 14) * value + ((last_hum & 0x3FFF) * value >> 14) - older_hum
-        if (hum + _HUM_LIMIT) >> 23:
+        hum = value = ((bend & 0x3FFF) * value >> 14) - older_hum + (bend >> 14) * value
+        if (value + _HUM_LIMIT) >> 23:
             hum = last_hum = 0
-        index += 1
     state[0] = tuning + _BIAS
     state[6] = hum + _BIAS
     state[7] = last_hum + _BIAS
@@ -82,4 +87,4 @@ class Notch:
     def filter(self, samples: "array[int]", start: int, stop: int) -> None:
         """Filter `samples[start:stop]`, which hold count + 32768, in place."""
         if start < stop:
-            _filter(samples, start, stop, self._state)
+            _filter(0, 0, start, stop, samples, self._state)

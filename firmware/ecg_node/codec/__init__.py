@@ -4,7 +4,9 @@ Rules for the viper code in this package:
 - Every value fits 32 bits with its sign, so that 32-bit and 64-bit ports agree.
 - `ptr32` does not extend signs on 64-bit ports, so signed values are stored above `_BIAS`.
 - Write `0 - x`: in MicroPython 1.28 `-x` can overwrite `x`.
-- A function's first three locals, arguments included, live in registers, so the busiest come first.
+- A function's first three locals, arguments included, live in registers, so the busiest come first. Where those
+  are only scratch, the caller passes 0.
+- An expression is quickest as a chain from left to right, and an index quickest in a register.
 """
 
 from array import array

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
     from ecg_node.codec import Encoder
 
-_BIAS = const(0x20000000)
+_VALUE_BIAS = const(1 << 22)  # the context model's LEVEL_BIAS, in 1/32 step
 _SLICE_ROWS = const(60)
 _SLICE_SAMPLES = const(256)
 
@@ -29,19 +29,18 @@ _parts = array("i", range(3 * _SLICE_ROWS))  # a symbol, and raw bits in up to t
 
 
 @micropython.viper
-def _sense(column: int, total: int, samples: ptr16, shape: ptr32, order: ptr16, row: int, stop: int) -> int:
-    """The sums of rows `row` to `stop`, in 1/32 step. `column` and `total` only claim registers."""
+def _sense(column: int, total: int, stop: int, row: int, samples: ptr16, shape: ptr32, order: ptr16) -> int:
+    """Put the sums of the rows from `row` up to `stop` into `_levels`, in 1/32 step."""
     values = ptr32(_levels)
-    window = shape[0]
     measurements = shape[1]
     group = shape[2]
     jittered = shape[3]
-    extra = window - group * measurements
-    column = (row * window + measurements - 1) // measurements
-    ahead = column * measurements - row * window  # of an even split, in 1/measurements of a column
+    extra = shape[0] - group * measurements
+    column = (row * shape[0] + measurements - 1) // measurements
+    ahead = column * measurements - row * shape[0]  # of an even split, in 1/measurements of a column
     count = stop - row
     index = 0
-    while index < count:
+    while count - index:
         stop = column + group
         step = shape[4]
         if extra:
@@ -52,35 +51,40 @@ def _sense(column: int, total: int, samples: ptr16, shape: ptr32, order: ptr16, 
                 step = shape[5]
         total = (column - stop) << 15
         if jittered:
-            while column < stop:
+            while column ^ stop:
                 total += samples[order[column]]
                 column += 1
         else:
-            while column < stop:
+            while column ^ stop:
                 total += samples[column]
                 column += 1
-        values[index] = ((total << 5) + (step >> 1)) // step + _BIAS
-        index += 1
-    values[index] = values[index - 1]  # a window's last row has none to lead it
+        total = ((step >> 1) + (total << 5)) // step + _VALUE_BIAS
+        stop = index
+        values[stop] = total
+        index = stop + 1
+    values[index] = total  # a window's last row has none to lead it
     return count
 
 
 @micropython.viper
-def _quantize(levels: ptr32, count: int, level: int, hold: int, lead: int, starts_frame: bool) -> int:
-    """Round in place, each value drawn towards the level before and the value after. Returns the last level."""
-    pull = 0 if starts_frame else hold
-    index = 0
-    while index < count:
-        value = levels[index] - _BIAS
-        ahead = levels[index + 1] - _BIAS - value
-        if (ahead + 32) >> 6:
-            ahead = -32 if ahead < 0 else 32
-        behind = (level << 5) - value
-        if (behind + 32) >> 6:
-            behind = -32 if behind < 0 else 32
-        level = ((value << 5) + lead * ahead + pull * behind + 512) >> 10
-        levels[index] = level + _BIAS
-        pull = hold
+def _quantize(pull: int, value: int, index: int, count: int, level: int, hold: int, lead: int) -> int:
+    """Round `_levels` in place, each drawn towards the `level` before, unless that is 0, and the value after."""
+    levels = ptr32(_levels)
+    value = levels[0]
+    held = hold if level else 0
+    while index - count:
+        pull = (level << 5) - value
+        if (pull + 32) >> 6:
+            pull = -32 if pull < 0 else 32
+        aim = pull * held + (value << 5) + 512
+        held = hold
+        pull = index + 1
+        pull = levels[pull] - value
+        value += pull
+        if (pull + 32) >> 6:
+            pull = -32 if pull < 0 else 32
+        level = pull = (pull * lead + aim) >> 10
+        levels[index] = pull
         index += 1
     return level
 
@@ -93,19 +97,20 @@ def slices(encoder: "Encoder", parameters: Parameters) -> "Iterator[bool]":
         "i", (parameters.window, measurements, parameters.group, len(order), parameters.step, heavy_step(parameters))
     )
     rows = min(_SLICE_ROWS, _SLICE_SAMPLES // parameters.group)
-    model = context.Model(parameters)
+    first_model, model = context.first_state(parameters), context.first_state(parameters)
     coder = range_coder.new_state()
     payload = encoder.payload
-    level = 0
     while True:
-        for window in range(parameters.windows_per_frame):
+        level, old_model = 0, first_model
+        for _ in range(parameters.windows_per_frame):
             row = 0
             while row < measurements:
                 yield row > 0
-                starts_frame = not (window or row)
                 count = min(rows, measurements - row)
-                _sense(0, 0, encoder.samples, shape, order, row, min(row + count + 1, measurements))
-                level = _quantize(_levels, count, level, hold, lead, starts_frame)
-                range_coder.put(coder, payload, _parts, model.describe(_levels, count, _parts, starts_frame))
+                _sense(0, 0, min(row + count + 1, measurements), row, encoder.samples, shape, order)
+                level = _quantize(0, 0, 0, count, level, hold, lead)
+                parts = context.describe(0, 0, _levels, count, _parts, old_model, model)
+                range_coder.put(0, 0, 0, parts, _parts, coder, payload)
+                old_model = model
                 row += count
         encoder.payload_stop = range_coder.finish(coder, payload)

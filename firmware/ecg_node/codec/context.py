@@ -13,191 +13,154 @@ from ecg_node.parameters import Parameters
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from viper import ptr8, ptr16, ptr32, uint
+    from viper import ptr8, ptr16, ptr32
 
+LEVEL_BIAS = const(1 << 17)  # levels are stored above this
 _BIAS = const(0x20000000)
-_SIZE_CLASS = tables.SIZE_CLASS
-_FIRST_LAYER = aligned(tables.FIRST_LAYER)
-_SECOND_LAYER = aligned(tables.SECOND_LAYER)
-_TAILS = aligned(tables.TAILS)
-
-# The state: what a frame starts with, then what the model remembers.
-_PACE = const(0)
-_FIRST_SCALE = const(1)
-_FIRST_SHIFT = const(2)
-_FIRST_ROUGHNESS = const(3)
-_LEVEL_BITS = const(4)
-_LEVEL = const(5)
-_SIGN = const(6)
-_SHIFT = const(7)
-_LAST = const(8)
-_SECOND = const(9)
-_THIRD = const(10)
-_LAST_CLASS = const(11)
-_SECOND_CLASS = const(12)
-_THIRD_CLASS = const(13)
-_DRIFT = const(14)
-_ACTIVITY = const(15)
-_PEAK = const(16)
-_ROUGHNESS = const(17)
+_CLASS = tables.CLASS
+_BEND = tables.BEND
+_WEIGHTS = aligned(tables.WEIGHTS)
+_WIDTHS = aligned(tables.WIDTHS)
+_CURVE = aligned(tables.CURVE)
+_BEND_ROW = const(120)
+_PACE_ROWS = const(225)
+_DRIFT_ROW = const(675)
 
 
-class Model:
-    def __init__(self, parameters: Parameters) -> None:
-        self._state = array("i", context_start(parameters) + (level_bits(parameters),) + (0,) * 13)
-
-    def describe(self, levels: "array[int]", count: int, parts: "array[int]", starts_frame: bool) -> int:
-        """Write the parts of `count` more levels. Returns how many."""
-        return _describe(self._state, levels, count, parts, starts_frame)
+def first_state(parameters: Parameters) -> "array[int]":
+    """What `describe` remembers, as it is at a frame's start. The last field is 0 once the first level is coded."""
+    pace, scale, shift, activity = context_start(parameters)
+    history = (LEVEL_BIAS, 2, 0, _BIAS, _BIAS, 0, 7, 7, activity, activity, shift)
+    return array("i", history + (_PACE_ROWS * pace, level_bits(parameters), scale))
 
 
 @micropython.viper
-def _describe(state: ptr32, levels: ptr32, count: int, parts: ptr32, first: bool) -> int:
-    size_class = ptr8(_SIZE_CLASS)
-    layer = ptr32(_FIRST_LAYER)
-    second_layer = int(uint(ptr32(_SECOND_LAYER))) + 108 * state[_PACE]
-    tails = ptr16(_TAILS)
-    if first:
-        index = _LEVEL
-        while index <= _DRIFT:
-            state[index] = _BIAS
-            index += 1
-        state[_SIGN] = _BIAS + 1
-        state[_SHIFT] = state[_FIRST_SHIFT]
-        state[_ACTIVITY] = state[_FIRST_ROUGHNESS] >> 2
-        state[_PEAK] = 0
-        state[_ROUGHNESS] = state[_FIRST_ROUGHNESS]
+def describe(value: int, place: int, levels: ptr32, count: int, parts: ptr32, old: ptr32, new: ptr32) -> int:
+    """Write the parts of `count` levels, going from state `old` to `new`. Returns how many parts there are."""
+    classes = ptr8(_CLASS)
+    bends = ptr8(_BEND)
+    weights = ptr32(_WEIGHTS)
+    widths = ptr16(_WIDTHS)
+    curve = ptr16(_CURVE)
+    level = old[0]
+    sign = old[1] - 1
+    last = old[2]
+    second = old[3] - _BIAS
+    drift = old[4] - _BIAS
+    size = old[5]
+    second_class = old[6]
+    third_class = old[7]
+    bend = old[8]
+    activity = old[9]
+    shift = old[10]
+    pace_row = new[11] = old[11]
+    whole_bits = new[12] = old[12]
+    first_scale = old[13]
     written = index = 0
-    while index < count:
-        sign = state[_SIGN] - _BIAS
-        shift = state[_SHIFT]
-        difference = levels[index] - state[_LEVEL]
-        state[_LEVEL] = levels[index]
-        if first:
-            mean = shape = 0
-            scale = state[_FIRST_SCALE]
-            first = False
+    while count - index:
+        if first_scale:
+            mean = 32
+            value = first_scale
         else:
-            last = state[_LAST] - _BIAS
-            second = state[_SECOND] - _BIAS
-            drift = state[_DRIFT] - _BIAS
-            row = ((state[_LAST_CLASS] - _BIAS) * sign + 14 * state[_PACE]) << 1
-            low = layer[row]
-            high = layer[row + 1]
-            row = ((state[_SECOND_CLASS] - _BIAS) * sign + 55) << 1
-            low += layer[row]
-            high += layer[row + 1]
-            row = ((state[_THIRD_CLASS] - _BIAS) * sign + 82) << 1
-            low += layer[row]
-            high += layer[row + 1]
-            value = (drift * sign) >> 4
-            size = (0 - value if value < 0 else value) >> shift
-            size = size_class[size] if size < 80 else 13
-            row = (109 - size if value < 0 else 109 + size) << 1
-            low += layer[row]
-            high += layer[row + 1]
-            row = ((state[_ACTIVITY] >> 3) + 123) << 1
-            low += layer[row]
-            high += layer[row + 1]
-            row = ((state[_PEAK] >> 3) + 150) << 1
-            low += layer[row]
-            high += layer[row + 1]
-            row = ((state[_ROUGHNESS] >> 4) + 177) << 1
-            low += layer[row]
-            high += layer[row + 1]
-            low &= ((low >> 7) & 0x01010101) * 127
-            high &= ((high >> 7) & 0x01010101) * 127
-            weights = ptr32(second_layer)
-            spread = weights[0]
-            near = weights[1]
-            far = weights[2]
-            row = 3
-            while row < 15:
-                value = low & 255
-                size = high & 255
-                spread += value * weights[row] + size * weights[row + 12]
-                near += value * weights[row + 1] + size * weights[row + 13]
-                far += value * weights[row + 2] + size * weights[row + 14]
-                low >>= 8
-                high >>= 8
-                row += 3
-            mean = (((near >> 22) & 1023) - 512) * last + (((far >> 6) & 1023) - 512) * second
-            mean = (mean + (((far >> 22) & 1023) - 512) * (state[_THIRD] - _BIAS)) * sign
-            mean += (((near >> 6) & 1023) - 512) << shift
-            scale = ((spread >> 10) & 63) - 16
-            scale = (scale if scale > 0 else 0) + 4 * shift
-            shape = ((spread >> 28) & 15) - 6
-            if shape >> 2:
-                shape = 0 if shape < 0 else 3
-
-            value = difference - last
-            size = (0 - value if value < 0 else value) >> shift
-            size = size_class[size] if size < 80 else 13
-            value = state[_ROUGHNESS]
-            value += ((size << 6) - value) >> 4
-            if value >= 448:
-                value -= 128
-                state[_SHIFT] = shift + 1
-            elif shift and value < 256:
-                value += 128
-                state[_SHIFT] = shift - 1
-            state[_ROUGHNESS] = value
-            value = state[_SECOND_CLASS] - _BIAS
-            value = 0 - value if value < 0 else value
-            state[_ACTIVITY] = state[_ACTIVITY] + (((value << 4) - state[_ACTIVITY]) >> 2)
-            size = (0 - difference if difference < 0 else difference) >> shift
-            size = size_class[size] if size < 80 else 13
-            value = state[_PEAK] - 2
-            state[_PEAK] = value if value > size << 4 else size << 4
-            state[_DRIFT] = drift - (drift >> 4) + (difference << 4) + _BIAS
-            state[_THIRD] = state[_SECOND]
-            state[_SECOND] = state[_LAST]
-            state[_LAST] = difference + _BIAS
-            state[_THIRD_CLASS] = state[_SECOND_CLASS]
-            state[_SECOND_CLASS] = state[_LAST_CLASS]
-            state[_LAST_CLASS] = _BIAS - size if difference < 0 else _BIAS + size
-            if difference:
-                state[_SIGN] = _BIAS - 1 if difference < 0 else _BIAS + 1
-
-        raw = difference * sign
+            value = (drift >> 4 >> shift) + 32
+            if value >> 6:
+                value = 0 if value < 0 else 63
+            value = (activity >> 5) * 15 + classes[value] + _DRIFT_ROW
+            place = weights[value]
+            value = (bend >> 6) * 15 + third_class + pace_row + _BEND_ROW
+            place += weights[value]
+            value = size * 15 + second_class + pace_row
+            place += weights[value]
+            value = ((place >> 24 & 255) - 128) * 4 << shift
+            value = ((place >> 16 & 255) - 128) * second + value
+            mean = ((place >> 8 & 255) - 128) * last + value + 32
+            value = (shift << 4) + (place & 255)
         raw_bits = 0
-        if scale >= 20:
-            raw_bits = (scale >> 2) - 4
-            scale = 16 + (scale & 3)
-            if raw_bits > state[_LEVEL_BITS]:
-                raw_bits = state[_LEVEL_BITS]
-        mean = (mean + 32) >> (raw_bits + 2)
-        symbol = (raw >> raw_bits) - (mean >> 4) + 32
-        if (symbol - 1) >> 6 or symbol == 64:
-            symbol = 0 if symbol < 1 else 64
-            raw_bits = state[_LEVEL_BITS]
-            raw = state[_LEVEL] - _BIAS + (1 << (raw_bits - 1))
-        start = stop = 0
-        edge = symbol
-        while edge <= symbol + 1:
-            start = stop
-            value = ((edge - 32) << 4) - (mean & 15)
-            size = ((0 - value if value < 0 else value) * tails[scale & 3]) >> (scale >> 2)
-            if size >> 13:
-                size = 7680 + (size >> 4)
-                if size >> 14:
-                    size = 16383
-            row = 65 * shape + (size >> 8) + 4
-            size = tails[row] - (((tails[row] - tails[row + 1]) * (size & 255)) >> 8)
-            stop = edge + (size if value < 0 else 2 * tails[4] - size)
-            edge += 1
-        if not symbol & 63:
-            if symbol:
-                stop = 32768
-            else:
-                start = 0
-        parts[written] = (stop - start) << 15 | start
-        written += 1
-        while raw_bits > 0:
-            value = 15 - raw_bits if raw_bits < 15 else 0
-            parts[written] = 32768 << value | (raw << value) & 0x7FFF
-            written += 1
-            raw >>= 15
-            raw_bits -= 15
-        index += 1
+        if value >= 112:
+            raw_bits = (value >> 4) - 6
+            value = (value & 15) + 96
+            if raw_bits > whole_bits:
+                raw_bits = whole_bits
+            mean >>= raw_bits
+        width = widths[value]
+
+        value = index
+        index = value + 1
+        place = levels[value]
+        raw = mirrored = (place - level) * sign
+        level = place
+        value = (raw >> raw_bits << 6) - mean
+        place = (value * width >> 6) + 32768
+        # Where the product has overflowed, the first term tells.
+        if ((value + 32768) | place | (place + width)) >> 16:
+            start = curve[256]
+            place = 65536
+            raw_bits = whole_bits
+            raw = (1 << raw_bits >> 1) + level - LEVEL_BIAS
+        else:
+            value = place >> 8
+            start = curve[value]
+            value += 1
+            start = ((curve[value] - start) * (place & 255) >> 8) + start
+            place += width
+            value = place >> 8
+            width = curve[value]
+            value += 1
+            place = ((curve[value] - width) * (place & 255) >> 8) + width
+        place = (place - start) << 16 | start
+        value = written
+        parts[value] = place
+        while raw_bits:
+            place = 16 - raw_bits if raw_bits < 16 else 0
+            value += 1
+            parts[value] = 65536 << place | (raw << place) & 0xFFFF
+            raw >>= 16
+            raw_bits += place - 16
+        written = value + 1
+        if first_scale:
+            first_scale = 0
+            continue
+
+        value = mirrored
+        if value < 0:
+            value = 0 - value
+            sign = 0 - sign
+            second = 0 - last
+            third_class = 14 - second_class
+            second_class = 7 - size
+            place = 0 - drift
+        else:
+            second = last
+            third_class = second_class
+            second_class = size + 7
+            place = drift
+        last = value
+        drift = (value << 4) + place - (place >> 4)
+        value = (value >> shift) + 32
+        size = place = 7 if value >> 6 else classes[value] - 7
+        value = place + 14 - second_class
+        place = bends[value]
+        value = bend
+        bend = value + place - (value >> 4)
+        value = activity
+        value = (size << 2) + value - (value >> 4)
+        if value >= 288:
+            value -= 80
+            shift += 1
+        elif shift and value < 128:
+            value += 80
+            shift -= 1
+        activity = value
+    new[0] = level
+    new[1] = sign + 1
+    new[2] = last
+    new[3] = second + _BIAS
+    new[4] = drift + _BIAS
+    new[5] = size
+    new[6] = second_class
+    new[7] = third_class
+    new[8] = bend
+    new[9] = activity
+    new[10] = shift
+    new[13] = 0
     return written

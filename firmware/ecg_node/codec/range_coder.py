@@ -1,5 +1,5 @@
 # mypy: disable-error-code=misc
-"""The range coder of banded frames. A part is `size << 15 | start`, out of 2**15."""
+"""The range coder of banded frames. A part is `size << 16 | start`, out of 2**16."""
 
 from array import array
 
@@ -20,26 +20,26 @@ def new_state() -> "array[int]":
 
 
 @micropython.viper
-def put(state: ptr32, buffer: object, parts: ptr32, count: int) -> int:
-    """Code `count` parts. Returns the payload's length so far."""
+def put(width: int, part: int, index: int, count: int, parts: ptr32, state: ptr32, buffer: object) -> int:
+    """Code the parts from `index` up to `count`. Returns the payload's length so far."""
     payload = ptr8(buffer)
     low = state[0]
     width = state[1]
     length = state[2]
-    index = 0
-    while index < count:
+    while index - count:
         part = parts[index]
-        width >>= 15
-        low += width * (part & 0x7FFF)
-        width *= part >> 15
+        index += 1
+        width >>= 16
+        low = (part & 0xFFFF) * width + low
+        width = (part >> 16 & 0xFFFF) * width
         while not width >> 22:
-            payload[length] = low >> 22
-            if low >> 30:
+            part = low >> 22
+            payload[length] = part
+            if part >> 8:
                 _carry(buffer, length)
             length += 1
             low = (low & (_LEAST_RANGE - 1)) << 8
             width <<= 8
-        index += 1
     state[0] = low
     state[1] = width
     state[2] = length

@@ -9,7 +9,8 @@ from ecg_host.arrays import Counts
 
 FULL_RANGE = (1 << 30) - 1
 LEAST_RANGE = 1 << 22
-PART_BITS = 15
+PART_BITS = 16
+PARTS = 1 << PART_BITS
 
 
 class RangeEncoder:
@@ -20,7 +21,7 @@ class RangeEncoder:
         self._lengths = np.zeros(frames, np.int64)
 
     def put(self, start: Counts, size: Counts) -> None:
-        """Narrow the range to `size` parts from `start` on, out of 2**15."""
+        """Narrow the range to `size` parts from `start` on, out of 2**16."""
         part = self._range >> PART_BITS
         self._low += part * start
         self._range = np.where(size >> PART_BITS, self._range, part * size)  # the whole range codes nothing
@@ -63,7 +64,7 @@ class RangeDecoder:
         self._strayed = np.zeros(len(payloads), bool)
 
     def peek(self, wanted: NDArray[np.bool_] | bool = True) -> Counts:
-        """Which of 2**15 parts the code lies in. `take` must follow."""
+        """Which of 2**16 parts the code lies in. `take` must follow."""
         self._part = self._range >> PART_BITS
         place: Counts = (self._code >> 2) // self._part * wanted
         if (outside := place >> PART_BITS > 0).any():
