@@ -2,6 +2,8 @@
 
 # name: (module in this package, what it measures)
 EXPERIMENTS: dict[str, tuple[str, str]] = {
+    "targets": ("targets", "each profile's bits, error and speed against its target"),
+    "clinical": ("clinical", "whether a profile invents, hides or distorts a beat"),
     "profiles": ("profiles", "our profiles against every paper's scheme, in bits and error"),
     "decoders": ("decoders", "every decoder's error on the same recordings"),
     "speed": ("speed", "every decoder's time on one core"),

@@ -1,7 +1,9 @@
 """The PhysioNet records that experiments and training tools read, and their split by person."""
 
+import io
 import os
 import tempfile
+from contextlib import redirect_stdout
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
@@ -126,7 +128,8 @@ def _fetch(database: str, names: list[str], folder: Path) -> None:
     with tempfile.TemporaryDirectory(dir=folder) as scratch:
         remote = [_REMOTE_FOLDERS.get(database, "") + name for name in names]
         try:
-            wfdb.dl_files(database, scratch, remote, keep_subdirs=False)
+            with redirect_stdout(io.StringIO()):  # wfdb's own messages would land among the results
+                wfdb.dl_files(database, scratch, remote, keep_subdirs=False)
         except Exception as error:  # wfdb passes on whatever its HTTP libraries raise
             raise EcgError(
                 f"Could not download {database}/{names[0]} from PhysioNet ({type(error).__name__}). "

@@ -18,13 +18,13 @@ _MATRICES = ("scattered", "demodulator")
 _RATIOS = (40, 50, 55, 60, 65, 70, 74, 77, 80, 83, 86)
 _FCE_DRAWS = 20
 _VERY_GOOD_DB, _GOOD_DB = 34, 21
-# The defaults allow for the noise of unfiltered ECG, which this signal lacks.
+# The paper's λ for FCE. Two other defaults allow for noise that this filtered signal lacks.
 _OPTIONS: dict[str, dict[str, Any]] = {
     "fce": {"penalty": 1.0},
     "bpdn": {"misfit": 0.0, "iterations": 300},
-    "bsbl-bo": {"noise": 1e-7},
+    "bsbl-bo": {},
     "wlm": {"penalty": 1e-5},
-    "womp": {"ridge": 1e-6},
+    "womp": {},
 }
 # Table 3: the greatest CR for a very good and a good grade, on each matrix in turn.
 _PUBLISHED_RATIOS = {

@@ -1,4 +1,4 @@
-"""Least-ℓ1 decoders: basis pursuit denoising, and its weighted form (Rateb, equations 5 and 17)."""
+"""Least-l1 decoders: basis pursuit denoising, and its weighted form (Rateb, equations 5 and 17)."""
 
 import logging
 

@@ -106,7 +106,7 @@ class BsblAdmm(_PosteriorRule):
 
 
 class BsblL1(BsblAdmm):
-    """Reweighted ℓ1: each group LASSO is solved in full, and r is read from the estimate itself."""
+    """Reweighted l1: each group LASSO is solved in full, and r is read from the estimate itself."""
 
     default_iterations = 3
     _admm_steps = 60

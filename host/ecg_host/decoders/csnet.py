@@ -7,6 +7,7 @@ A network serves the one matrix that it was trained for.
 import hashlib
 import os
 import zipfile
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -91,7 +92,7 @@ def _load(path: Path, matrix: Floats) -> dict[str, _Singles] | None:
             arrays = {name: file[name].astype(np.float32) for name in shapes}
         if not all(array.shape == shapes[name] and np.isfinite(array).all() for name, array in arrays.items()):
             raise ValueError("wrong shapes or values")
-    except (OSError, ValueError, KeyError, zipfile.BadZipFile) as error:
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         cause = error.strerror if isinstance(error, OSError) else "it is not a whole file of CSNet weights"
         raise EcgError(f"Could not use {path}: {cause}. Name a file that tools/train_csnet.py wrote.") from error
     return arrays

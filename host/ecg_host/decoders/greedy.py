@@ -3,6 +3,7 @@
 `sparsity` is that number, as a share of the measurements.
 """
 
+import math
 from abc import abstractmethod
 
 import numpy as np
@@ -125,36 +126,40 @@ class Cosamp(_Greedy):
 
 
 class Aiht(_Greedy):
-    """Accelerated iterative hard thresholding (Blumensath 2012): a normalised step, then two over-relaxations."""
+    """Accelerated iterative hard thresholding (Blumensath 2012): a normalised step, then two over-relaxations.
+
+    The number of atoms grows over the first half of the iterations, which avoids many poor local minima.
+    """
 
     def __init__(
-        self, matrix: Floats, sample_rate_hz: float, basis: str = "sym6", sparsity: float = 0.22, iterations: int = 40
+        self, matrix: Floats, sample_rate_hz: float, basis: str = "sym6", sparsity: float = 0.27, iterations: int = 40
     ) -> None:
         super().__init__(matrix, sample_rate_hz, basis, sparsity)
         self._iterations = iterations
 
     def _pursue(self, correlations: Floats, noise_variance: float) -> Floats:
         older = current = np.zeros_like(correlations)
-        for _ in range(self._iterations):
-            stepped = self._step(current, correlations)
+        for iteration in range(1, self._iterations + 1):
+            count = min(math.ceil(2 * iteration / self._iterations * self._count), self._count)
+            stepped = self._step(current, correlations, count)
             relaxed = stepped
             for anchor in (current, older):
                 direction = relaxed - anchor
                 slope = direction @ (correlations - self._normal(relaxed))
                 relaxed = relaxed + slope / (direction @ self._normal(direction) + _TINY) * direction
-            candidates = (stepped, self._thresholded(relaxed))
+            candidates = (stepped, _thresholded(relaxed, count))
             older, current = current, min(candidates, key=lambda u: float(u @ (self._normal(u) - 2 * correlations)))
-            if np.abs(current - older).max() < 1e-4:
+            if count == self._count and np.abs(current - older).max() < 1e-4:
                 break
         return current
 
-    def _step(self, current: Floats, correlations: Floats) -> Floats:
+    def _step(self, current: Floats, correlations: Floats, count: int) -> Floats:
         """The best step along the support's gradient, halved until a change of support cannot raise the misfit."""
         gradient = correlations - self._normal(current)
-        along = gradient * (current != 0) if current.any() else self._thresholded(gradient)
+        along = gradient * (current != 0) if current.any() else _thresholded(gradient, count)
         length = (along @ along + _TINY) / (along @ self._normal(along) + _TINY)
         while True:
-            stepped = self._thresholded(current + length * gradient)
+            stepped = _thresholded(current + length * gradient, count)
             change = stepped - current
             if (
                 np.array_equal(stepped != 0, current != 0)
@@ -168,11 +173,12 @@ class Aiht(_Greedy):
         support = np.flatnonzero(sparse)
         return sparse[support] @ self._gram[support]
 
-    def _thresholded(self, values: Floats) -> Floats:
-        kept = np.zeros_like(values)
-        support = _largest(values, self._count)
-        kept[support] = values[support]
-        return kept
+
+def _thresholded(values: Floats, count: int) -> Floats:
+    kept = np.zeros_like(values)
+    support = _largest(values, count)
+    kept[support] = values[support]
+    return kept
 
 
 def _largest(values: Floats, count: int) -> _Indices:

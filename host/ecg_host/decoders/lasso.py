@@ -1,8 +1,11 @@
 """LASSO and its reweighted group forms (Lalos 2014), by block coordinate descent over all windows at once.
 
 Each minimises ½‖y − Hu‖² + λ Σ wᵢ‖u[i]‖, with the DC level projected out of y and H (equations 8 and 9). λ is
-`penalty` plus the quantization noise's variance, and is approached from above, as descent crawls at a small λ.
+`penalty` plus the quantization noise's variance, and is approached from above, as descent crawls at a small λ. A sweep
+leaves out the blocks that are zero and, as it begins, have no pull to be otherwise.
 """
+
+from itertools import compress
 
 import numpy as np
 from scipy.linalg import blas
@@ -12,6 +15,7 @@ from ecg_host.decoders.bases import correlation_root, default_block, in_blocks
 from ecg_host.decoders.sparse import SparseDecoder
 
 _TINY = 1e-30
+_HELD = 1e30  # a limit that keeps a block at zero in one window while it is visited for another
 _PATH_SHARE = 0.7  # of the first sweeps, spent on the way down to λ
 
 
@@ -38,12 +42,13 @@ class Lasso(SparseDecoder):
         start = np.abs(measurements @ self.dictionary).max(axis=1) / 4
         for penalties in _path(start, self._penalty + noise_variances, self._sweeps):
             limits = np.outer((self._duals**2).sum(axis=1), penalties)
-            for column, dual, old, low, high in zip(self._columns, self._duals, solution, -limits, limits, strict=True):
-                pull = residuals @ dual
-                change = pull - np.minimum(np.maximum(old + pull, low), high)
-                if np.count_nonzero(change):
-                    old += change
-                    residuals = blas.dger(-1.0, change, column, a=residuals, overwrite_a=True)
+            active = (solution != 0) | (np.abs(self._duals @ residuals.T) > limits)
+            limits[~active] = _HELD
+            for index in np.flatnonzero(active.any(axis=1)).tolist():
+                pull, old, limit = residuals @ self._duals[index], solution[index], limits[index]
+                change = pull - np.minimum(np.maximum(old + pull, -limit), limit)
+                old += change
+                residuals = blas.dger(-1.0, change, self._columns[index], a=residuals, overwrite_a=True)
         return solution.T
 
 
@@ -58,7 +63,7 @@ class IgLasso(SparseDecoder):
         matrix: Floats,
         sample_rate_hz: float,
         basis: str = "sym6",
-        block: int = 4,
+        block: int = 8,
         penalty: float = 0.03,
         reweightings: int = 2,
         softness: float = 0.5,
@@ -92,10 +97,12 @@ class IgLasso(SparseDecoder):
     def _sweep(self, solution: Floats, norms: Floats, residuals: Floats, limits: Floats) -> None:
         """Minimise over each block in turn, in place.
 
-        Equation 19 holds only for orthonormal columns. With column powers e, the block is g·ν / (eν + λw), where its
-        norm ν solves ‖g / (eν + λw)‖ = 1. Each visit takes one Newton step on that from the last ν.
+        Equation 19 holds only for orthonormal columns. With column powers e, the block is g·s / (es + λw), where its
+        norm s solves ‖g / (es + λw)‖ = 1. Each visit takes one Newton step on that from the last s.
         """
-        for columns, powers, old, norm, limit in zip(self._blocks, self._powers, solution, norms, limits, strict=True):
+        active = (norms > 0) | (np.linalg.norm(self._blocks @ residuals, axis=1) > limits)
+        visited = zip(self._blocks, self._powers, solution, norms, np.where(active, limits, _HELD), strict=True)
+        for columns, powers, old, norm, limit in compress(visited, active.any(axis=1)):
             pull = columns @ residuals + powers * old
             divisors = powers * norm + limit
             squares = (pull / divisors) ** 2

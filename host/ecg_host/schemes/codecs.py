@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ecg_host.arrays import Floats
 from ecg_host.errors import EcgError
 from ecg_host.schemes import huffman
-from ecg_host.schemes.checks import check_range, finite_array
+from ecg_host.schemes.checks import check_range, check_whole, finite_array
 
 _HEADER_BITS = 96  # the step as a float32, and two sizes
 
@@ -28,7 +28,7 @@ class Coded:
 def difference_codec(measurements: ArrayLike, *, bits: int = 9) -> Coded:
     """Send each window's measurements, one window a row, as differences from the last, quantized to `bits`."""
     values = finite_array(measurements, "measurements", (2,))
-    check_range(bits, "bits", 3, 24)
+    check_whole(bits, "bits", 3, 24)
     # Rounding before the subtraction keeps errors from adding up, and can make a difference one level larger.
     step = _as_sent(np.abs(np.diff(values, axis=0, prepend=0)).max() / (2 ** (bits - 1) - 2))
     differences = np.diff(np.round(values / step).astype(np.int64), axis=0, prepend=0)
@@ -46,9 +46,9 @@ def wavelet_codec(
     """
     values = finite_array(windows, "windows", (1, 2))
     check_range(kept_share, "kept_share", 0, 1)
-    check_range(levels, "levels", 1, 16)
+    check_whole(levels, "levels", 1, 16)
     if bits is not None:
-        check_range(bits, "bits", 3, 24)
+        check_whole(bits, "bits", 3, 24)
     if wavelet not in pywt.wavelist(kind="discrete"):
         raise EcgError(f"There is no wavelet named {wavelet!r}. Choose one of PyWavelets', such as db10 or bior4.4.")
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # of edge effects; periodization is exact

@@ -12,29 +12,33 @@ from scipy import fft
 from ecg_host.arrays import Counts, Floats
 from ecg_host.errors import EcgError
 from ecg_host.schemes import huffman
-from ecg_host.schemes.checks import check_range, finite_array
+from ecg_host.schemes.checks import check_range, check_whole, finite_array
 
 _QRS_HALF_WIDTH_S = 0.05
 _BEFORE_BEAT_S = 0.25  # where a row starts, so that it holds the beat's own P wave
 _HEADER_BITS = 96  # the seed, the length and the number of samples kept
-_STEPS = 150
-_LAST_THRESHOLD = 1e-3  # beside the samples' deviation
+_LONGEST_ROW_S = 2  # a longer pause goes on in the next row, which bounds the array's size
+_STEPS = 100
+_LAST_THRESHOLD = 0.01  # beside the samples' deviation
+_CORNER_HZ = 4  # above it, the P and T waves fall off
 
 
 @dataclass(frozen=True, eq=False)
 class Mask:
     kept: NDArray[np.bool_]  # one a sample
+    qrs: NDArray[np.bool_]  # the kept samples inside a complex, without its first and last
     beats: Counts
     sample_rate_hz: float
     bits: int  # what a receiver needs to make the same mask: the beats' places and the seed
 
 
 def qrs_mask(samples: int, beats: ArrayLike, sample_rate_hz: float, kept_share: float, *, seed: int = 1) -> Mask:
-    """Keep `kept_share` of the samples: those around `beats`, the R peaks' indices, and then random others."""
+    """Keep `kept_share` of the samples: those around `beats`, the R peaks' indices, and others at jittered steps."""
     places = np.unique(finite_array(beats, "beats", (1,))).astype(np.int64)
     check_range(kept_share, "kept_share", 0.01, 1)
     check_range(sample_rate_hz, "sample_rate_hz", 100, 1000)
-    check_range(seed, "seed", 0)
+    check_whole(samples, "samples", 3)
+    check_whole(seed, "seed", 0)
     if places[0] < 0 or places[-1] >= samples:
         raise EcgError(f"The beats must be sample indices from 0 to {samples - 1}.")
     count = max(round(kept_share * samples), 1)
@@ -42,35 +46,49 @@ def qrs_mask(samples: int, beats: ArrayLike, sample_rate_hz: float, kept_share: 
     reach = min(round(_QRS_HALF_WIDTH_S * sample_rate_hz), (2 * count // 3 // len(places) - 1) // 2)
     kept = np.zeros(samples, dtype=np.bool_)
     kept[np.clip(places[:, None] + np.arange(-reach, reach + 1), 0, samples - 1)] = True
-    kept[np.random.default_rng(seed).choice(np.flatnonzero(~kept), count - kept.sum(), replace=False)] = True
-    return Mask(kept, places, sample_rate_hz, _HEADER_BITS + len(huffman.encode(np.diff(places, prepend=0).tolist())))
+    qrs = np.pad(kept[:-2] & kept[1:-1] & kept[2:], 1)
+    free, others = np.flatnonzero(~kept), count - int(kept.sum())
+    edges = np.arange(others + 1) * len(free) // max(others, 1)  # one from each stretch, so that no long hole opens
+    kept[free[np.random.default_rng(seed).integers(edges[:-1], edges[1:])]] = True
+    bits = _HEADER_BITS + len(huffman.encode(np.diff(places, prepend=0).tolist()))
+    return Mask(kept, qrs, places, sample_rate_hz, bits)
 
 
 def cut_and_align(kept_values: ArrayLike, mask: Mask) -> Floats:
-    """The whole signal, from `signal[mask.kept]`: a beat a row, with the least ℓ1 norm in two-dimensional frequency.
+    """The whole signal, from `signal[mask.kept]`: a beat a row, with the least l1 norm in two-dimensional frequency.
 
-    The padding after a short beat is left free. Zeros there, as in the paper, would be edges to explain.
+    Three things differ from the paper, as each lowers the error. The padding after a short beat is left free, not
+    zero. The complexes, which are known and not sparse in frequency, are bridged by straight lines until the end. And
+    the norm weighs high frequencies more.
     """
     known = finite_array(kept_values, "kept_values", (1,))
     if len(known) != mask.kept.sum():
         raise EcgError(f"The mask keeps {mask.kept.sum()} samples, not {len(known)}. Pass signal[mask.kept].")
-    starts = mask.beats - round(_BEFORE_BEAT_S * mask.sample_rate_hz)
-    if starts[0] > 0:  # what precedes the first beat ends a row of its own
-        starts = np.append(min(0, starts[0] - int(np.median(np.diff(starts, prepend=0)))), starts)
-    times = np.arange(len(mask.kept))
-    rows = np.searchsorted(starts, times, side="right") - 1
-    columns = times - starts[rows]
+    times, outside = np.flatnonzero(mask.kept), ~mask.qrs[mask.kept]
+    bridged = np.interp(times, times[outside], known[outside])
+    rows, columns = _places(mask)
     sampled = rows[mask.kept], columns[mask.kept]
-
-    level, deviation = np.median(known), known.std()
-    shape = (fft.next_fast_len(len(starts), real=True), fft.next_fast_len(columns.max() + 1, real=True))
+    shape = (fft.next_fast_len(rows.max() + 1, real=True), fft.next_fast_len(columns.max() + 1, real=True))
+    weights = 1 + np.arange(shape[1]) / shape[1] * mask.sample_rate_hz / 2 / _CORNER_HZ
+    level = np.median(bridged)
     estimate = ahead = np.zeros(shape)
-    for step, threshold in enumerate(deviation * np.geomspace(1, _LAST_THRESHOLD, _STEPS)):  # FISTA, along a path of λ
+    for step, threshold in enumerate(bridged.std() * np.geomspace(1, _LAST_THRESHOLD, _STEPS)):  # FISTA, as λ falls
         filled = ahead.copy()
-        filled[sampled] = known - level
-        spectrum = fft.dctn(filled, norm="ortho")
-        previous, estimate = estimate, fft.idctn(spectrum - np.clip(spectrum, -threshold, threshold), norm="ortho")
+        filled[sampled] = bridged - level
+        spectrum, limits = fft.dctn(filled, norm="ortho"), threshold * weights
+        previous, estimate = estimate, fft.idctn(spectrum - np.clip(spectrum, -limits, limits), norm="ortho")
         ahead = estimate + step / (step + 3) * (estimate - previous)
     signal: Floats = estimate[rows, columns] + level
     signal[mask.kept] = known
     return signal
+
+
+def _places(mask: Mask) -> tuple[Counts, Counts]:
+    """Each sample's row and column."""
+    starts = mask.beats - round(_BEFORE_BEAT_S * mask.sample_rate_hz)
+    if starts[0] > 0:  # what precedes the first beat ends a row of its own
+        starts = np.append(min(0, starts[0] - int(np.median(np.diff(starts, prepend=0)))), starts)
+    times = np.arange(len(mask.kept))
+    since_start = times - starts[np.searchsorted(starts, times, side="right") - 1]
+    columns = since_start % round(_LONGEST_ROW_S * mask.sample_rate_hz)
+    return np.cumsum(np.diff(columns, prepend=columns[0] - 1) != 1), columns

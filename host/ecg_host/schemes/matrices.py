@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from ecg_host.arrays import Floats
 from ecg_host.decoders import make_decoder
 from ecg_host.errors import EcgError
-from ecg_host.schemes.checks import check_range, finite_array
+from ecg_host.schemes.checks import check_options, check_range, check_whole, finite_array
 from ecg_host.sensing.matrix import MatrixSpec
+from ecg_node.parameters import MAX_WINDOW
 
 MATRIX_KINDS = ("gaussian", "bernoulli", "bernoulli-sparse", "demodulator", "scattered")
 
@@ -22,8 +23,9 @@ def sensing_matrix(
     `ones` is the count in each column of "scattered", the node's own matrix. `density` is the chance of a 1 in
     "bernoulli-sparse". Each row of "demodulator" adds one run of samples, under random signs.
     """
-    check_range(measurements, "measurements", 1, window)
-    check_range(seed, "seed", 0)
+    check_whole(window, "window", 1, MAX_WINDOW)
+    check_whole(measurements, "measurements", 1, window)
+    check_whole(seed, "seed", 0)
     random, shape = np.random.default_rng(seed), (measurements, window)
     if kind == "gaussian":
         return random.normal(0, window**-0.5, shape)
@@ -37,7 +39,7 @@ def sensing_matrix(
         matrix[columns * measurements // window, columns] = random.choice([-1, 1], window)
         return matrix
     if kind == "scattered":
-        check_range(ones, "ones", 1, measurements)
+        check_whole(ones, "ones", 1, measurements)
         return MatrixSpec(window, measurements, ones, seed=seed).dense()
     raise EcgError(f"There is no matrix of the kind {kind!r}. Choose one of: {', '.join(MATRIX_KINDS)}.")
 
@@ -60,6 +62,7 @@ def recover(
         raise EcgError("The matrix must have no more rows than columns, and not be all zeros. Is it transposed?")
     if measured.shape[-1] != len(sensing):
         raise EcgError(f"The matrix has {len(sensing)} rows, but each window has {measured.shape[-1]} measurements.")
+    check_options(decoder, options, sensing.shape[1])
     rows = np.atleast_2d(measured)
     windows = make_decoder(decoder, sensing, sample_rate_hz, **options).decode(rows, np.full(len(rows), step_mv))
     return windows.reshape(*measured.shape[:-1], -1)
