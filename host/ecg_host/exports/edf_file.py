@@ -13,6 +13,7 @@ from ecg_host.errors import EcgError
 from ecg_host.exports.excerpt import Excerpt, marker_label, one_line
 from ecg_host.exports.spool import INVALID, Spool
 from ecg_host.inputs.edf_labels import FLAG_LABELS, PADDING_LABEL
+from ecg_host.signals import MISSING
 
 _BEAT_LABEL = "QRS"
 _LEVELS = 65535
@@ -29,12 +30,12 @@ def write_edf(excerpt: Excerpt, path: Path) -> list[str]:
     if abs(rate_hz - excerpt.rate_hz) > _RATE_TOLERANCE_HZ:
         notices.append(f"EDF needs whole samples in a data record, so {excerpt.rate_hz:g} Hz became {rate_hz:g} Hz.")
     records = math.ceil(excerpt.samples / per_record)
-    annotations = _annotations(excerpt, rate_hz, records * per_record)
-    _check_room(annotations, record_s, records)
     start = _start(excerpt, notices)
 
     spool = Spool(excerpt, path.parent)
     beats = spool.fill_and_find_beats()
+    annotations = _annotations(excerpt, spool.gaps, rate_hz, records * per_record)
+    _check_room(annotations, record_s, records)
     annotations += [edfio.EdfAnnotation(round(at / rate_hz, 6), None, _BEAT_LABEL) for at in beats.tolist()]
     edfio.Edf(
         [_signal(excerpt, spool, records * per_record, rate_hz, notices)],
@@ -65,8 +66,14 @@ def _start(excerpt: Excerpt, notices: list[str]) -> datetime | None:
     return start.replace(microsecond=0) + timedelta(seconds=round(start.microsecond * 64e-6) / 64)
 
 
-def _annotations(excerpt: Excerpt, rate_hz: float, padded_samples: int) -> list[edfio.EdfAnnotation]:
-    spans = [(*span, label) for flag, label in FLAG_LABELS.items() for span in excerpt.spans(flag)]
+def _annotations(
+    excerpt: Excerpt, gaps: list[tuple[int, int]], rate_hz: float, padded_samples: int
+) -> list[edfio.EdfAnnotation]:
+    spans = [
+        (*span, label)
+        for flag, label in FLAG_LABELS.items()
+        for span in (gaps if flag == MISSING else excerpt.spans(flag))
+    ]
     if padded_samples > excerpt.samples:
         spans.append((excerpt.samples, padded_samples, PADDING_LABEL))
     annotations = [

@@ -37,8 +37,11 @@ class Excerpt:
 
     @property
     def start_time(self) -> datetime | None:
+        return self.time_at(0)
+
+    def time_at(self, position: int) -> datetime | None:
         """In the time zone in which it was recorded."""
-        origin, unix_time_s = self.recording.start_time, self.recording.unix_time_s(self.start)
+        origin, unix_time_s = self.recording.start_time, self.recording.unix_time_s(self.start + position)
         if origin is None or unix_time_s is None:
             return None
         try:
@@ -85,7 +88,10 @@ def select(recording: Recording, start_s: float, seconds: float | None, decoder:
     if start >= recording.samples:
         raise EcgError(f"{recording.path} is only {length_s:.3f} s long. Give a smaller --start.")
     count = recording.samples if seconds is None else max(round(min(seconds, length_s) * rate_hz), 1)
-    return Excerpt(recording, start, min(start + count, recording.samples), decoder)
+    excerpt = Excerpt(recording, start, min(start + count, recording.samples), decoder)
+    if excerpt.per_count <= 0:
+        raise EcgError(f"{recording.path} gives a count no size, so it is not sound. Record or encode it again.")
+    return excerpt
 
 
 def refuse_long_gaps(excerpt: Excerpt, max_gap_hours: float) -> None:

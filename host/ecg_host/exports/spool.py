@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from ecg_host.analysis.rhythm import merged
 from ecg_host.arrays import Counts
 from ecg_host.exports.excerpt import Excerpt
-from ecg_host.signals import Trace
+from ecg_host.signals import Trace, runs_of
 
 INVALID = -(1 << 31)
 _BLOCK_SAMPLES = 1 << 20
@@ -21,6 +22,7 @@ class Spool:
         scale = excerpt.recording.input_scale
         self.offset_counts = scale.offset_counts if scale else 0
         self.low, self.high = 0, 0
+        self.gaps: list[tuple[int, int]] = []  # also of frames that pass their check but do not decode
         self._excerpt = excerpt
         self._path = folder / "counts.spool"
 
@@ -40,8 +42,11 @@ class Spool:
                 if not missing.all():
                     extremes += [int(np.nanmin(counts)), int(np.nanmax(counts))]
                 counts[missing] = INVALID
+                shift = trace.first_sample - self._excerpt.start
+                self.gaps += [(start + shift, stop + shift) for start, stop in runs_of(missing)]
                 file.write(counts.astype("<i4").tobytes())
                 yield trace
+        self.gaps = merged(self.gaps)
         self.low, self.high = min(extremes, default=0), max(extremes, default=0)
 
     def blocks(self) -> Iterator[NDArray[np.int32]]:

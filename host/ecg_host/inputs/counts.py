@@ -104,7 +104,7 @@ def _admit_rounding(lead: Lead, survey: _Survey) -> Lead:
     """Rounding off the last digits earns a notice. Rounding that would cost the ECG its shape is refused."""
     step, unit = float(lead.per_count or 0), f" {lead.unit}" if lead.unit in UV_PER_UNIT else ""
     extreme = max(survey.low, survey.high, key=abs)
-    if survey.swing < _LEAST_ROUNDED_SWING and abs(extreme) > MAX_COUNT // 100:
+    if 0 < survey.swing < _LEAST_ROUNDED_SWING and abs(extreme) > MAX_COUNT // 100:
         raise EcgError(
             f"A value of about {extreme * step:.4g}{unit} dwarfs the rest of the signal, and 24-bit counts cannot hold "
             "both. If it is no sample, delete it or write nan."
@@ -117,17 +117,18 @@ def _survey(lead: Lead) -> _Survey:
     low, high, total, count = math.inf, -math.inf, 0.0, 0
     swings = []
     for values, _ in lead.read_blocks():
-        present = np.rint(values[~np.isnan(values)])
+        present = values[~np.isnan(values)]
         if len(present):
             low, high = min(low, present.min()), max(high, present.max())
             total, count = total + present.sum(), count + len(present)
             stretch = min(len(present), round(2 * lead.rate_hz))
-            swings.append(np.ptp(present[: len(present) // stretch * stretch].reshape(-1, stretch), axis=1))
+            stretches = present[: len(present) // stretch * stretch].reshape(-1, stretch)
+            own = np.ptp(stretches, axis=1)
+            swings.append(own[own > 1e-12 * np.abs(stretches[:, 0])])  # a flat line says nothing about the scale
     if not count:
         raise EcgError("The signal has no valid sample. Check the input, or choose another --channel.")
     moving = np.concatenate(swings)
-    moving = moving[moving > 0]
-    return _Survey(int(low), int(high), round(total / count), float(np.median(moving)) if len(moving) else 0.0)
+    return _Survey(round(low), round(high), round(total / count), float(np.median(moving)) if len(moving) else 0.0)
 
 
 def _fits(survey: _Survey, offset: int, bits: int) -> bool:

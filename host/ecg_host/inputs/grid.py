@@ -49,7 +49,8 @@ def find_grid(blocks: Iterable[Floats], finest: Fraction, centred: bool) -> Grid
             if step is not None and float(step) >= smallest:
                 return Grid(step, exact=True)
     # Resampling may overshoot, so the fallback keeps some headroom.
-    return Grid(max(finest, Fraction(10) ** math.ceil(math.log10(max(smallest * 1.25, magnitude * 1e-14)))), False)
+    needed = max(1.25 * reach / MAX_COUNT, magnitude * 1e-14, float(finest) / 2)
+    return Grid(Fraction(10) ** math.ceil(math.log10(needed)), exact=False)
 
 
 def _steps(levels: Floats, magnitude: float) -> Iterator[Fraction | None]:

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta, timezone
 
 LEAD_OFF_MARK = "!"  # what the usual AD8232 sketch prints in place of a sample
+MAX_NUMBER = 1e30  # beyond any time or sample, and short of overflowing what is computed from it
 
 _MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "?"})
-_PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
 # An optional label, as the Arduino plotter takes them; the number; an optional unit.
 _CELL = re.compile(
     r"(?:>?(?P<label>[^\W\d][\w ]{0,30})[:=] *)?"
@@ -36,7 +36,7 @@ def is_missing(cell: str) -> bool:
 
 
 def match_number(cell: str) -> re.Match[str] | None:
-    match = _CELL.fullmatch(cell if cell.isascii() else cell.translate(_PLAIN))
+    match = _CELL.fullmatch(cell)
     # The pattern leaves the marks loose, and a date such as 01.02.2024 must not pass.
     if match and sum(map(match["number"].count, ".,")) > 1:
         return match if any(pattern.fullmatch(match["number"]) for pattern in _GROUPED.values()) else None
@@ -84,7 +84,7 @@ class NumberStyle:
                 raise ValueError(cell)
             number = number.replace(self.thousands, "")
         value = float(number.replace(",", ".") if self.decimal_comma else number)
-        if math.isinf(value):
+        if abs(value) > MAX_NUMBER:
             raise ValueError(cell)
         return value
 

@@ -17,6 +17,7 @@ _COMMENT_MARKS = ("#", "//", "%")
 ONE_COLUMN, SPACES = "\n", " "  # as separators
 
 _SEPARATORS = ("\t", ";", "|", ",", ONE_COLUMN, SPACES)  # the earlier wins a tie
+_BROKEN_CELLS = ("inf", "-inf", "infinity", "-infinity", "ovf", "#n/a", "#value!", "#div/0!", "#ref!", "#num!")
 _MAX_COLUMNS = 256
 _SAMPLE_LINES = 200
 _SAMPLE_CELLS = 60_000
@@ -29,6 +30,9 @@ class Kind(Enum):
     STAMP = "stamp"
     EMPTY = "empty"
     TEXT = "text"
+
+
+_READABLE = (Kind.NUMBER, Kind.STAMP)
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,7 @@ class Layout:
 
 def is_comment(line: str) -> bool:
     text = line.lstrip(' \t"')
-    return text.startswith(_COMMENT_MARKS) and not text.upper().startswith(("#N/A", "#VALUE!", "#DIV/0!", "#REF!"))
+    return text.startswith(_COMMENT_MARKS) and not text.lower().startswith(_BROKEN_CELLS)
 
 
 def find_layout(lines: list[str], channel_given: bool) -> Layout:
@@ -108,16 +112,14 @@ def _layout_in(dialect: Dialect, lines: list[str], body: list[str]) -> Layout:
     if width > _MAX_COLUMNS:
         raise EcgError(f"Its rows have {width} values each. Save one sample a row, or one lead alone on one line.")
     kinds = [_column_kind([row[column] for row in rows if column < len(row)]) for column in range(width)]
-    start = next((at for at, line in enumerate(lines) if _is_data(dialect, kinds, line)), None)
-    if start is None:
-        raise EcgError("Its rows do not share one shape. Save it as a table with one sample a row.")
+    start = _find_start(dialect, kinds, lines)
     first = [dialect.split(line) for line in lines[start : start + _SAMPLE_CELLS // width] if not is_comment(line)]
     first = [row for row in first if len(row) >= width]
     sample = [[row[column] for row in first + rows if len(row) >= width] for column in range(width)]
     names = _names(dialect, lines[:start], width)
     if not any(names) and start and dialect.separator not in (ONE_COLUMN, SPACES):
         header = dialect.split(lines[start - 1])
-        if len(header) > width > 1 and all(_kind(cell) == Kind.TEXT for cell in header):
+        if len(header) > width > 1 and {*map(_kind, filter(None, header))} == {Kind.TEXT}:
             names = header
     return Layout(dialect, kinds, names[:width], len(names), lines[:start], sample, len(first))
 
@@ -127,25 +129,46 @@ def _column_kind(cells: list[str]) -> Kind:
     return kinds.most_common(1)[0][0] if kinds else Kind.EMPTY
 
 
-def _is_data(dialect: Dialect, kinds: list[Kind], line: str) -> bool:
+def _find_start(dialect: Dialect, kinds: list[Kind], lines: list[str]) -> int:
+    """The first whole row, or the faulty rows just above it, which must not pass for a header."""
+    start = next((at for at, line in enumerate(lines) if _is_whole_row(dialect, kinds, line)), None)
+    if start is None:
+        raise EcgError("Its rows do not share one shape. Save it as a table with one sample a row.")
+    for at in reversed(range(start)):
+        if _is_faulty_row(dialect, kinds, lines[at]):
+            start = at
+        elif lines[at].strip():
+            break
+    return start
+
+
+def _is_whole_row(dialect: Dialect, kinds: list[Kind], line: str) -> bool:
     cells = dialect.split(line)
-    if is_comment(line) or not any(cells[dialect.serial_log :]):
-        return line.strip() == '""'  # how a lone missing value is saved
+    if is_comment(line):
+        return False
     if LEAD_OFF_MARK in cells:
         return True
     if len(cells) < len(kinds) or (not cells[0] and kinds[0] != Kind.EMPTY):  # pandas leaves its index unnamed
         return False
-    if len(kinds) == 1 and cells[0] in ("-", "--", "?"):
+    found = [(kind, _kind(cell)) for kind, cell in zip(kinds, cells, strict=False) if kind in _READABLE]
+    return (Kind.NUMBER, Kind.NUMBER) in found and all(own in (kind, Kind.EMPTY) for kind, own in found)
+
+
+def _is_faulty_row(dialect: Dialect, kinds: list[Kind], line: str) -> bool:
+    cells = dialect.split(line)
+    if is_comment(line) or dialect.serial_log or len(cells) != len(kinds):
         return False
-    return all(
-        kind not in (Kind.NUMBER, Kind.STAMP) or _kind(cell) in (kind, Kind.EMPTY)
-        for kind, cell in zip(kinds, cells, strict=False)
-    )
+    if not any(cell.strip("-?") for cell in cells):
+        return line.strip() == '""'  # how a lone missing value is saved
+    if any(cell.lower() in _BROKEN_CELLS for cell in cells):
+        return True
+    first = _kind(cells[0])
+    return bool(cells[0]) and (first == Kind.EMPTY or first == kinds[0] != Kind.TEXT)
 
 
 def _names(dialect: Dialect, preamble: list[str], width: int) -> list[str]:
     listed = listed_columns(preamble)
-    if 0 <= width - len(listed) <= bool(listed):  # its rows may end in a tab
+    if 0 < len(listed) <= width:  # its rows end in a tab
         return listed + [""] * (width - len(listed))
     worded = [line for line in preamble if re.search(r"[^\W\d]", line)]
     above = [_header_cells(dialect, line, width) for line in worded[-8:]]
@@ -180,7 +203,7 @@ def _header_cells(dialect: Dialect, line: str, width: int) -> list[str]:
 def _commas_are_decimal(layout: Layout, body: list[str], channel_given: bool) -> bool:
     """Is 12,5 one number or two? The digits usually tell, and else the header or the user."""
     texts = [line[match.end() :] if (match := _LOG_PREFIX.match(line)) else line for line in body]
-    pairs = [text.strip().replace("−", "-").split(",") for text in texts]
+    pairs = [text.strip().split(",") for text in texts]
     if len(layout.kinds) != 2 + layout.dialect.serial_log or layout.kinds[-2:] != [Kind.NUMBER] * 2:
         return False
     pairs = [pair for pair in pairs if re.fullmatch(r"[-+]?\d+", pair[0])]

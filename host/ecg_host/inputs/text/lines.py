@@ -27,7 +27,9 @@ _OTHER_FILES = {
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x00\x1a"))
-_NUMBER = r"[-+−]?[\d.,]*\d(?:[eE][-+]?\d+)?|nan"
+_LOOKALIKES = {0xFEE0 + code: code for code in range(0x21, 0x7F)} | str.maketrans("−–\xa0\u202f\u2009’", "--   '")
+_COLOUR = re.compile(r"\x1b\[[\d;]{0,20}m")
+_NUMBER = r"[-+]?[\d.,]*\d(?:[eE][-+]?\d+)?|nan"
 _MANY_VALUES = 24  # more than a table of twelve leads has columns
 
 
@@ -56,8 +58,8 @@ def _read_chunks(path: Path) -> Iterator[str]:
     with path.open(encoding=encoding, errors="surrogateescape" if encoding == "utf-8" else "replace") as file:
         while chunk := file.read(CHUNK_CHARACTERS):
             # Bytes that are not UTF-8 can only be in names and units, where they are most often Windows' µ or é.
-            plain = chunk.isascii() and "\0" not in chunk and "\x1a" not in chunk
-            yield chunk if plain else chunk.translate(_STRAY_BYTES | _INVISIBLE)
+            plain = chunk.isascii() and not any(mark in chunk for mark in "\0\x1a\x1b")
+            yield chunk if plain else _COLOUR.sub("", chunk).translate(_STRAY_BYTES | _INVISIBLE | _LOOKALIKES)
 
 
 def _encoding(path: Path) -> str:
@@ -100,7 +102,7 @@ def _find_line_of_values(head: str) -> tuple[int, str] | None:
     start = text.rfind("\n") + 1
     previous = text[:start].rstrip().rpartition("\n")[2]
     line = text[start : start + 4096]
-    separator = next((mark for mark in ";\t|" if mark in line), " " if re.search(r'\d"? +"?[-+−.\d]', line) else ",")
+    separator = next((mark for mark in ";\t|" if mark in line), " " if re.search(r'\d"? +"?[-+.\d]', line) else ",")
     pattern = r" +" if separator == " " else re.escape(separator)
 
     def count_values(text: str) -> int:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ecg_host.arrays import Floats
 from ecg_host.errors import EcgError
 from ecg_host.inputs.lead import quoted
-from ecg_host.inputs.text.cells import LEAD_OFF_MARK, StampReader, match_number
+from ecg_host.inputs.text.cells import LEAD_OFF_MARK, MAX_NUMBER, StampReader, match_number
 from ecg_host.inputs.text.columns import Column
 from ecg_host.inputs.text.layout import ONE_COLUMN, SPACES, Layout, is_comment
 
@@ -79,6 +79,9 @@ class RowParser:
 
     def notices(self) -> list[str]:
         notices = []
+        above = self._layout.preamble
+        if sum(bool(line.strip(" \t,;")) and not is_comment(line) for line in above) > 1:
+            notices.append(f"The samples start at {self._place(len(above))}.")
         if self._unread:
             index, text = self._unread[0]
             notices.append(f"Left out the end, from {self._place(index)} ({quoted(text)}): it is not data.")
@@ -92,8 +95,7 @@ class RowParser:
         """A microcontroller's microseconds start again from 0 every 72 minutes."""
         known = ~np.isnan(times)
         if known.any():
-            with np.errstate(over="ignore"):
-                wraps = np.abs(np.diff(times[known], prepend=self._last_time) + _WRAP) < _WRAP / 1000
+            wraps = np.abs(np.diff(times[known], prepend=self._last_time) + _WRAP) < _WRAP / 1000
             added = self._wrapped + _WRAP * np.cumsum(wraps)
             self._last_time, self._wrapped = times[known][-1], added[-1]
             times[known] += added
@@ -191,6 +193,6 @@ def _plain_numbers(cells: list[str], column: Column) -> Floats:
     if style is None or style.thousands or style.label or style.unit:
         raise ValueError("not plain")
     numbers = np.array("\n".join(cells).replace(",", ".").split("\n") if style.decimal_comma else cells, np.float64)
-    if np.isinf(numbers).any():
-        raise ValueError("infinite")
+    if (np.abs(numbers) > MAX_NUMBER).any():
+        raise ValueError("too large")
     return numbers

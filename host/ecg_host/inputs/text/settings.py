@@ -117,6 +117,7 @@ def stated_start(preamble: list[str]) -> datetime | None:
 
 def unit_in(name: str) -> str | None:
     """The unit in a column's name: "ECG (mV)", "ecg_uv", "ecgMv". A bare V is a lead or a value, not volts."""
+    name = re.sub(r"(?i)\b([mµμu]) (?=v\b)", r"\1", name)
     words = _WORD.findall(re.sub(r"(?i)^(e[ck]g)(?=[mµμu]v$)|(?<=\w{3}) ?/ ?(?=.?V$)(?<!adu/)", r"\1 ", name))
     if name.lower() in ("v", "lead v") or "/" in "".join(words):
         return None

@@ -170,5 +170,5 @@ def _moment(time: float, unit: str) -> datetime | None:
     seconds = (time - _SPREADSHEET_1970 * (unit == "days")) * SECONDS_PER[unit]
     if not _EPOCH_RANGE_S[0] < seconds < _EPOCH_RANGE_S[1]:
         return None
-    moment = datetime.fromtimestamp(seconds, UTC)
+    moment = datetime.fromtimestamp(round(seconds, 4), UTC)
     return moment.replace(tzinfo=None) if unit == "days" else moment
