@@ -1,5 +1,6 @@
 """Times the page's server on a 24-hour recording: the processor time to open it, to jump in it, and to scroll."""
 
+import argparse
 import asyncio
 import statistics
 import tempfile
@@ -11,7 +12,7 @@ import aiohttp
 import numpy as np
 import sleepecg
 
-from ecg_host.decoders import DEFAULT_DECODER
+from ecg_host.cli.options import add_decoder
 from ecg_host.encoding import encode_source
 from ecg_host.signals import Source
 from ecg_host.view import Channel, LivePage
@@ -26,9 +27,12 @@ def write_a_day(path: Path) -> None:
     encode_source(source, path, audit=True)
 
 
-async def measure(path: Path) -> None:
+async def measure(path: Path, decoder: str) -> None:
     started_s = time.process_time()
-    async with LivePage([Channel(path)]) as page, aiohttp.ClientSession(page.url, raise_for_status=True) as session:
+    async with (
+        LivePage([Channel(path)], decoder) as page,
+        aiohttp.ClientSession(page.url, raise_for_status=True) as session,
+    ):
 
         async def cost_ms(route: str) -> float:
             before_s = time.process_time()
@@ -44,10 +48,13 @@ async def measure(path: Path) -> None:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add_decoder(parser)
+    decoder = parser.parse_args().decoder
     with tempfile.TemporaryDirectory() as folder:
         write_a_day(path := Path(folder, "day.ecgz"))
-        print(f"{path.stat().st_size / 1e6:.1f} MB, {DEFAULT_DECODER} decoder")
-        asyncio.run(measure(path))
+        print(f"{path.stat().st_size / 1e6:.1f} MB, {decoder} decoder")
+        asyncio.run(measure(path, decoder))
 
 
 if __name__ == "__main__":

@@ -62,7 +62,7 @@ async def publish(status: LinkStatus, decoder: str = DEFAULT_DECODER) -> None:
 class _Outlets:
     """The signal's stream and the markers'."""
 
-    def __init__(self, recording: Recording, name: str, decoder: str) -> None:
+    def __init__(self, recording: Recording, link_name: str, decoder: str) -> None:
         self.recording = recording
         self.final_before = 0  # no gap before this position will be filled
         self.is_ending = False
@@ -73,7 +73,8 @@ class _Outlets:
         self._sent_markers: Counter[Marker] = Counter()
         self._start_unix_s = time.time() - recording.samples / recording.sample_rate_hz  # until the file has a clock
 
-        source = f"ecg-host {name}"  # lets an inlet carry on when the recorder is started again
+        name = recording.node_name or link_name
+        source = f"ecg-host {name} {link_name}"  # lets an inlet carry on when the recorder is started again
         info = pylsl.StreamInfo(name, "ECG", 2, recording.sample_rate_hz, "float32", source)
         info.set_channel_labels(["ECG", "flags"])
         info.set_channel_types(["ECG", "Misc"])

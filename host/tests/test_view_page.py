@@ -74,7 +74,7 @@ def node_in(folder, name="node", bpm=75, seconds=60):
 
 def test_a_recording_is_drawn_to_scale_and_the_scale_can_be_changed(page, tmp_path):
     node = node_in(tmp_path).begin().write().finish()
-    values_mv = Recording(node.path).read(0, RATE_HZ + 1).values
+    values_mv = Recording(node.path).read(0, RATE_HZ + 1, "linear").values
     with serving(Channel(node.path)) as url:
         page.goto(url)
         expect(page.locator(".rate")).to_have_text("75")

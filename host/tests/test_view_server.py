@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from ecg_host.cli import main
+from ecg_host.decoders import DEFAULT_DECODER
 from ecg_host.decoders.linear import Linear
 from ecg_host.errors import EcgError
 from ecg_host.recording import Recording
@@ -65,7 +66,7 @@ def url(node):
 def test_tiles_hold_the_decoded_signal_its_beats_and_its_rate(node, url):
     tiles = [tile(url, index) for index in range(7)]
     values = [value for part in tiles for value in part["values"]]
-    np.testing.assert_allclose(values, Recording(node.path).read().values, atol=1e-4)
+    np.testing.assert_allclose(values, Recording(node.path).read(decoder="linear").values, atol=1e-4)
     beats = np.array([beat for part in tiles for beat in part["beats"]])
     np.testing.assert_allclose(beats / RATE_HZ, np.arange(0.5, 59.7, 0.8), atol=0.012)
     assert tiles[3]["heart_rate_bpm"] == pytest.approx([75] * 20, abs=0.5)
@@ -99,7 +100,7 @@ def test_trouble_is_marked_and_has_no_heart_rate(tmp_path):
 def test_it_waits_for_the_file_and_follows_it_as_gaps_fill(node):
     node.path.write_text("an older file, which the recorder has yet to replace")
     original = trace_of(np.arange(1000.0))
-    with serving(Channel(node.path, node.status, original)) as url:
+    with serving(Channel(node.path, node.status, original), decoder=DEFAULT_DECODER) as url:
         state = state_when(url, bool)
         assert (state["link"]["state"], state["recording"], state["problem"]) == ("connecting", None, None)
         assert ask(url, MARKERS, '{"note": ""}', JSON) == (400, "The recording has not begun yet.")

@@ -97,7 +97,7 @@ class Feed:
         extras = {"decoder": self._decoder, "has_original": bool(self._channel.original), "audit": self._audit.value}
         end_unix_s = summary and summary["end_unix_s"]
         return {
-            "name": status.name if status else (summary and summary["node"]) or self._path.stem,
+            "name": (summary and summary["node"]) or (status.name if status else self._path.stem),
             "link": self._link(summary),
             "recording": summary and summary | extras,
             "age_s": asked_unix_s - end_unix_s if end_unix_s else None,

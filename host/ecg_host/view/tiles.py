@@ -77,18 +77,22 @@ class Tiles:
         return tile
 
     def _read(self, first: int, last: int) -> Trace:
-        values, flags = zip(*map(self._decode, range(first, last + 1)), strict=True)
-        rate_hz, unit = self.recording.sample_rate_hz, self.recording.unit
-        return Trace(np.concatenate(values), np.concatenate(flags), rate_hz, first * self.tile_samples, unit)
-
-    def _decode(self, index: int) -> tuple[Floats, Flags]:
-        values, flags = self._decoded.pop(index, (np.zeros(0), np.zeros(0, np.uint8)))
-        start = index * self.tile_samples
-        rest = self.recording.read(start + len(values), start + self.tile_samples, self._decoder)
-        self._decoded[index] = np.append(values, rest.values), np.append(flags, rest.flags)
-        if len(self._decoded) > _KEPT_TILES:
+        size, recording = self.tile_samples, self.recording
+        values, flags = np.full((last + 1 - first) * size, np.nan), np.zeros((last + 1 - first) * size, np.uint8)
+        start, length = first * size, min(max(recording.samples - first * size, 0), len(values))
+        is_due = np.arange(len(values)) < length
+        for index in range(first, last + 1):
+            if kept := self._decoded.pop(index, None):
+                part = slice(index * size - start, index * size - start + len(kept[0]))
+                values[part], flags[part], is_due[part] = *kept, False
+        for run_start, run_stop in runs_of(is_due):  # in one piece, as every read also decodes the decoder's context
+            trace = recording.read(start + run_start, start + run_stop, self._decoder)
+            values[run_start:run_stop], flags[run_start:run_stop] = trace.values, trace.flags
+        for at in range(0, length, size):
+            self._decoded[first + at // size] = values[:length][at : at + size], flags[:length][at : at + size]
+        while len(self._decoded) > _KEPT_TILES:
             self._decoded.popitem(last=False)
-        return self._decoded[index]
+        return Trace(values[:length], flags[:length], recording.sample_rate_hz, start, recording.unit)
 
 
 def _numbers(values: Floats) -> list[float | None]:

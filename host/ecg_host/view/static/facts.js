@@ -75,6 +75,6 @@ export function showPulse(find, tile, sample, stale) {
   const reason = stale || REASONS[trouble];
   const rate = reason || !tile ? null : tile.heart_rate_bpm[Math.floor((sample - tile.start) / tile.heart_rate_step)];
   setText(find(".rate"), rate ? String(Math.round(rate)) : "–");
-  setText(find(".quality"), reason || (rate ? "10 s average" : tile ? "Counting beats" : "Decoding"));
+  setText(find(".quality"), reason || (rate ? "10 s average" : tile ? "Counting beats" : "Not decoded yet"));
   find(".pulse").classList.toggle("withheld", !rate);
 }

@@ -20,6 +20,8 @@ function show({ channels }) {
   }
   view.panels.forEach((panel, channel) => panel.update(channels[channel], wallNow()));
   if (opening && !view.live) view.mode = "paused";
+  const files = channels.flatMap(({ recording }) => recording?.file ?? []);
+  setText(byId("reopen"), ["ecg-host view", ...files].join(" "));
   document.title = `${channels.map(({ name }) => name).join(", ")} · ECG`;
 }
 
