@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy.sparse import csr_array
+from threadpoolctl import ThreadpoolController
 
 from ecg_host.arrays import Floats
 from ecg_host.decoders.base import Decoder
@@ -18,6 +19,8 @@ _LEAST_ROWS_PER_S = {"banded": 20, "scattered": 10}
 _SCATTERED_WINDOW_S = (0.5, 4.2)
 _MOST_ONES = 16
 _BLOCK_S = 1500  # longer batches are cut up, which bounds the memory
+# The products are small, and NumPy and SciPy each bring a pool of threads that would fight the other for the cores.
+_BLAS = ThreadpoolController().select(user_api="blas")
 
 
 class Learned(Decoder):
@@ -50,7 +53,8 @@ class Learned(Decoder):
         for start in range(0, len(samples), block):
             first = max(start - self.history_windows, 0)
             context = slice(first, start + block + self.lookahead_windows)
-            solved = self._solver.solve(self._network, measurements_mv[context], steps_mv[context])
+            with _BLAS.limit(limits=1):
+                solved = self._solver.solve(self._network, measurements_mv[context], steps_mv[context])
             samples[start : start + block] = solved[start - first :][:block]
         residuals = measurements_mv - apply(self._sense, samples)
         excess = residuals - residuals.clip(-steps_mv[:, None], steps_mv[:, None])

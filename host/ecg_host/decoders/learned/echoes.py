@@ -26,7 +26,7 @@ _BLOCK = 162  # the past offers one candidate in each stretch this long
 _CANDIDATES = 20
 _TOLERANCES = np.array([0.6, 3.0], dtype=np.float32)[:, None]  # one for each pull, relative to the best distance
 _TILT = 0.5
-_CHUNK_WINDOWS = 6
+_CHUNK_WINDOWS = 8
 
 
 class EchoFinder:
@@ -68,35 +68,35 @@ class EchoFinder:
     def _descriptors(self, patches: Singles) -> Singles:
         """A row for each patch: its shape, then half its energy, negated. Products of these rank distances."""
         table = np.empty((len(patches), _DESCRIPTOR_SIZE + 1), np.float32)
+        minus_halves = np.full(_DESCRIPTOR_SIZE + 1, -0.5, np.float32)
         for start in range(0, len(patches), self._window):
             part = slice(start, start + self._window)
-            shapes = self._describe @ np.ascontiguousarray(patches[part, ::2].T)
-            table[part, :-1] = shapes.T
-            table[part, -1] = -0.5 * np.einsum("dp,dp->p", shapes, shapes)
+            shapes = np.matmul(np.ascontiguousarray(patches[part, ::2].T).T, self._describe, out=table[part])
+            shapes[:, -1] = np.square(shapes) @ minus_halves
         return table
 
     def _closest(self, table: Singles, coarse: Singles, origins: Counts, queries: Singles) -> tuple[Counts, Singles]:
         """For each query, where its closest earlier patches start, and half their squared distances."""
         energies = -queries[..., -1:]
         queries[..., -1] = 1
-        # Blocks are counted back from the present. Those before the signal's start keep a score of minus infinity.
-        scores = np.full((*queries.shape[:2], self._blocks), -np.inf, np.float32)
-        places = np.ones(scores.shape, np.int64)
-        for index, stop in enumerate((origins + self._latest).tolist()):
-            blocks = min(self._blocks, (stop - self._window) // _BLOCK)
-            first = stop - blocks * _BLOCK
-            products = (queries[index] @ coarse[:, first // _COARSE : stop // _COARSE]).reshape(-1, _BLOCK // _COARSE)
-            best = products.argmax(axis=1)
-            scores[index, :, -blocks:] = products[np.arange(len(best)), best].reshape(-1, blocks)
-            places[index, :, -blocks:] = np.arange(first, stop, _BLOCK) + _COARSE * best.reshape(-1, blocks)
-        chosen = (-scores).argpartition(_CANDIDATES - 1, axis=2)[..., :_CANDIDATES]
-        places = np.take_along_axis(places, chosen, axis=2)
-        nearby = table.take(places[..., None] + np.arange(-1, 2), axis=0).reshape(*places.shape[:2], -1, table.shape[1])
-        fine = (nearby @ queries[..., None]).reshape(*places.shape, -1)
+        stops = origins + self._latest
+        # Blocks are counted back from the present. Those before the signal's start score minus infinity.
+        products = np.empty((*queries.shape[:2], self._blocks * _BLOCK // _COARSE), np.float32)
+        for index, stop in enumerate(stops.tolist()):
+            past = min(self._blocks, (stop - self._window) // _BLOCK) * _BLOCK // _COARSE
+            products[index, :, :-past] = -np.inf
+            products[index, :, -past:] = queries[index] @ coarse[:, stop // _COARSE - past : stop // _COARSE]
+        best = _best_of_each(products, _BLOCK // _COARSE).reshape(-1, self._blocks)
+        chosen = (-products.take(best)).argpartition(_CANDIDATES - 1)[:, :_CANDIDATES]
+        best = np.take_along_axis(best, chosen, axis=1).reshape(*queries.shape[:2], _CANDIDATES)
+        places = (stops[:, None, None] + _COARSE * (best % products.shape[2] - products.shape[2])).clip(min=1)
+        nearby = places.repeat(3, axis=2) + np.tile([-1, 0, 1], _CANDIDATES)
+        fine = table.take(nearby, axis=0) @ queries[..., None]
+        finest = _best_of_each(fine, 3).reshape(places.shape)
         floor = 1e-3 * energies + 1e-20  # a perfect match must not shut out all the others
-        distances = (energies - np.maximum.reduce(list(np.moveaxis(fine, 3, 0)))).clip(min=0) + floor
-        distances[np.isinf(np.take_along_axis(scores, chosen, axis=2))] = np.inf
-        return places + fine.argmax(axis=3) - 1, distances
+        distances = (energies - fine.take(finest)).clip(min=0) + floor
+        distances[np.isinf(products.take(best))] = np.inf
+        return nearby.take(finest), distances
 
     def _summarise(self, differences: Singles, distances: Singles) -> Singles:
         """From `(windows, queries, candidates, PATCH)` to `(windows, queries, TRACKS, PATCH)`."""
@@ -115,6 +115,11 @@ class EchoFinder:
         return summary
 
 
+def _best_of_each(scores: Singles, run: int) -> Counts:
+    """The flat index of the highest in each `run` of consecutive scores."""
+    return np.asarray(scores.reshape(-1, run).argmax(axis=1) + np.arange(0, scores.size, run))
+
+
 def _patch_operators() -> tuple[Singles, Singles, Singles]:
     """Matrices that describe every second point of a patch, draw a straight line, and fit one to a patch."""
 
@@ -129,6 +134,7 @@ def _patch_operators() -> tuple[Singles, Singles, Singles]:
     cosines = orders**_TILT * np.cos(np.pi * orders * (trend[1] + 0.5))  # the tilt favours sharp waves over wander
     describe = (cosines * taper) @ (np.eye(PATCH // 2) - fit @ trend).T
     _, trend, fit = taper_and_trend(PATCH)
+    describe = np.ascontiguousarray(np.pad(describe, ((0, 1), (0, 0))).T)  # with room for the energy
     return describe.astype(np.float32), trend.astype(np.float32), np.ascontiguousarray(fit, dtype=np.float32)
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from zipfile import BadZipFile
 
 import numpy as np
+from scipy.linalg.blas import sgemm
 
 from ecg_host.decoders.learned.grid import Singles
 from ecg_host.errors import EcgError
@@ -18,19 +19,28 @@ REACH_TOKENS = sum(DILATIONS)
 class Network:
     def __init__(self, weights: Mapping[str, Singles]) -> None:
         self._weights = {name: np.ascontiguousarray(value, np.float32) for name, value in weights.items()}
+        self._blocks = list(zip(DILATIONS, *(self._weights[name] for name in ("taps", "tap_bias", "mix")), strict=True))
 
     def __call__(self, tokens: Singles) -> Singles:
         """From `(rows, tokens, inputs)` to `(rows, tokens, outputs)`. A row is rounded the same way in any batch."""
         weights = self._weights
-        state = tokens @ weights["entry"] + weights["entry_bias"]
-        blocks = zip(DILATIONS, weights["taps"], weights["tap_bias"], weights["mix"], strict=True)
-        for dilation, (earlier, present, later), bias, mix in blocks:
-            hidden = state @ present
-            hidden[:, dilation:] += state[:, :-dilation] @ earlier
-            hidden[:, :-dilation] += state[:, dilation:] @ later
-            hidden += bias
-            state += np.maximum(hidden, 0, out=hidden) @ mix
-        return state @ weights["exit"] + weights["exit_bias"]
+        states = tokens @ weights["entry"]
+        states += weights["entry_bias"]
+        hidden, zeros = np.empty_like(states[0]), np.zeros_like(states[0])
+        for state in states:
+            for dilation, (earlier, present, later), bias, mix in self._blocks:
+                hidden[:] = bias
+                _add_product(hidden, state, present)
+                if dilation < len(state):
+                    _add_product(hidden[dilation:], state[:-dilation], earlier)
+                    _add_product(hidden[:-dilation], state[dilation:], later)
+                _add_product(state, np.maximum(hidden, zeros, out=hidden), mix)
+        return states @ weights["exit"] + weights["exit_bias"]
+
+
+def _add_product(total: Singles, left: Singles, right: Singles) -> None:
+    """`total += left @ right` without the temporary array. `total` must be contiguous."""
+    sgemm(1.0, right.T, left.T, 1.0, total.T, overwrite_c=True)
 
 
 @cache

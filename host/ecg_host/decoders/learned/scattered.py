@@ -174,16 +174,19 @@ class ScatteredSolver:
         shares = np.exp(log_shares.mean(axis=1).clip(*LOG_VARIANCE_RANGE))
         directions = free.reshape(count, -1, DIRECTIONS)[:, self.segments] * self.segment_taper[..., None]
 
+        sensed_directions = np.ascontiguousarray(directions.mT) @ self.sensed_segments
+
         bumps, rows = self.sensed_bumps.shape
         sensed = np.empty((bumps + len(self.segments) * DIRECTIONS, rows), np.float32)
         bump_weights, shift = np.empty((count, bumps), np.float32), np.empty_like(mean)
         white = np.empty((count, rows), np.float32)
         for index, (residual, noise) in enumerate(zip(evidence.residuals[chunk], evidence.noise[chunk], strict=True)):
             np.multiply(self.sensed_bumps, deviations[index], out=sensed[:bumps])
-            sensed[bumps:] = (directions[index].mT @ self.sensed_segments).reshape(-1, rows)
+            sensed[bumps:] = sensed_directions[index].reshape(-1, rows)
             fixed = (shares[index] @ self.fixed_grams.reshape(2, -1)).reshape(rows, rows)
             gram = ssyrk(1.0, sensed.T, 1.0, fixed.T, lower=True, overwrite_c=True)
-            gram[np.diag_indices(rows)] += noise + RIDGE * gram.trace()
+            diagonal = np.einsum("ii->i", gram)
+            diagonal += noise + RIDGE * diagonal.sum()
             _, weights, failed = sposv(gram, residual - self.sense_grid @ mean[index], lower=True, overwrite_a=True)
             if failed:
                 weights[:] = 0  # the prior's mean stands, and the decoder's last step draws it to the measurements
