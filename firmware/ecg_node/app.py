@@ -8,11 +8,12 @@ from micropython import const
 
 from ecg_node import VERSION, boards
 from ecg_node.backlog import Backlog
+from ecg_node.boards.base import Board
 from ecg_node.links.base import Link
 from ecg_node.links.console import Console
 from ecg_node.port import Port
 from ecg_node.sampler import Sampler
-from ecg_node.settings import FILE_NAME, Settings
+from ecg_node.settings import FILE_NAME, REPLAY_FILE_NAME, Settings
 from ecg_node.stream import Stream
 
 _IDLE_MS = const(40)
@@ -43,7 +44,7 @@ def _serve(backlog: Backlog) -> None:
         board.open(settings)
     except (ValueError, TypeError, OSError) as error:
         settings.problem = settings.problem or FILE_NAME + " names a pin that cannot be used: " + str(error)
-    stream = Stream(settings, Sampler(board, settings), backlog)
+    stream = Stream(settings, _open_sampler(board, settings), backlog)
     links: list[Link] = []
     try:
         try:
@@ -57,6 +58,17 @@ def _serve(backlog: Backlog) -> None:
         for link in reversed(links):  # the console first: whatever else fails, Ctrl-C must work again
             link.close()
         stream.stop()
+
+
+def _open_sampler(board: Board, settings: Settings) -> Sampler:
+    if settings.replay:
+        from ecg_node.boards.replay import ReplaySampler
+
+        try:
+            return ReplaySampler(board, settings)
+        except (ValueError, OSError) as error:
+            settings.problem = settings.problem or REPLAY_FILE_NAME + " cannot be replayed: " + str(error)
+    return Sampler(board, settings)
 
 
 def _open_link(settings: Settings) -> "list[Link]":

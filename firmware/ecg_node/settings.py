@@ -5,11 +5,19 @@ import json
 from ecg_node.profiles import NAMES
 
 FILE_NAME = "ecg_node.json"
+REPLAY_FILE_NAME = "ecg_replay.bin"
+REPLAY_NAME_PREFIX = "replay-"
 KEY_BYTES = 32
 MAX_NAME_CHARACTERS = 20
 
 _NAME_CHARACTERS = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_"
-_CHOICES = {"link": ("ble", "uart"), "profile": NAMES, "mains": (50, 60, "off"), "pair": (False, True)}
+_CHOICES = {
+    "link": ("ble", "uart"),
+    "profile": NAMES,
+    "mains": (50, 60, "off"),
+    "pair": (False, True),
+    "replay": (False, True),
+}
 _RANGES = {
     "uart_baud": (1200, 1000000),
     "span_uv": (1, 1 << 60),
@@ -31,6 +39,7 @@ class Settings:
     mains: "int | str" = 50
     key: "str | None" = None  # in hexadecimal
     pair = False
+    replay = False  # a file in place of the ADC, for tests
     adc_pin: "int | str"
     lo_plus_pin: "int | str | None"
     lo_minus_pin: "int | str | None"

@@ -17,6 +17,7 @@ from ecg_node.settings import KEY_BYTES, check
 class NodeKey:
     secret: bytes
     pair: bool = False  # the node was flashed to insist on BLE's link encryption
+    board_id: str = ""  # the chip's unique id, which tells a node from another of the same name
 
     @staticmethod
     def generate(pair: bool = False) -> "NodeKey":
@@ -33,7 +34,7 @@ def load_key(node_name: str) -> NodeKey | None:
     path = keys_folder() / f"{node_name}.json"
     try:
         stored = json.loads(path.read_bytes())
-        return NodeKey(bytes.fromhex(stored["key"]), bool(stored.get("pair")))
+        return NodeKey(bytes.fromhex(stored["key"]), bool(stored.get("pair")), str(stored.get("board_id", "")))
     except FileNotFoundError:
         return None
     except (OSError, ValueError, KeyError, TypeError) as error:
@@ -49,7 +50,7 @@ def save_key(node_name: str, key: NodeKey) -> Path:
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     descriptor, scratch = tempfile.mkstemp(dir=folder)  # made for the user alone from the start
     with os.fdopen(descriptor, "w") as file:
-        json.dump({"key": key.secret.hex(), "pair": key.pair}, file)
+        json.dump({"key": key.secret.hex(), "pair": key.pair, "board_id": key.board_id}, file)
         file.flush()
         os.fsync(descriptor)
     return Path(scratch).replace(folder / f"{node_name}.json")

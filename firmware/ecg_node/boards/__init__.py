@@ -3,10 +3,9 @@
 import os
 import random
 import sys
-from binascii import hexlify
-from hashlib import sha256
 
 from ecg_node.boards.base import Board
+from ecg_node.identity import name_for
 
 
 def this_board() -> Board:
@@ -23,10 +22,9 @@ def this_board() -> Board:
 
 
 def default_name() -> str:
-    """Eight characters, which is all that fits in an advertisement beside the service."""
     from machine import unique_id
 
-    return "ecg-" + hexlify(sha256(unique_id()).digest()[:2]).decode()
+    return name_for(unique_id())
 
 
 def random_bytes(count: int) -> bytes:

@@ -13,6 +13,10 @@ class Ad8232Board(Board):
     _awake: "Pin | None" = None
 
     def open(self, settings: Settings) -> None:
+        pins = (settings.adc_pin, settings.lo_plus_pin, settings.lo_minus_pin, settings.sdn_pin)
+        for pin in pins:
+            if pin is not None and (pins + (settings.uart_tx_pin, settings.uart_rx_pin)).count(pin) > 1:
+                raise ValueError(f"{pin} has two jobs")
         # Pulled down, so that a pin left unconnected does not read as a loose electrode.
         if settings.lo_plus_pin is not None:
             self.plus_is_off = Pin(settings.lo_plus_pin, Pin.IN, Pin.PULL_DOWN)

@@ -6,6 +6,7 @@ from machine import ADC, Pin, Timer
 
 from ecg_node.boards import has_bluetooth
 from ecg_node.boards.ad8232 import GAIN, SUPPLY_UV, Ad8232Board
+from ecg_node.identity import is_classic_esp32
 from ecg_node.settings import Settings
 
 TYPE_CHECKING = False
@@ -18,7 +19,7 @@ class Esp32(Ad8232Board):
 
     def defaults(self) -> "dict[str, object]":
         # Inputs of ADC1, as the radio uses ADC2. Only the first chip of the family has pins as high as 34 on it.
-        is_classic = sys.implementation._machine.endswith("ESP32")
+        is_classic = is_classic_esp32(sys.implementation._machine)
         adc_pin, lo_plus_pin, lo_minus_pin, sdn_pin = (34, 32, 33, 27) if is_classic else (1, 6, 7, 10)
         return {
             "link": "ble" if has_bluetooth() else "uart",
@@ -36,6 +37,7 @@ class Esp32(Ad8232Board):
     def open(self, settings: Settings) -> None:
         super().open(settings)
         self.read = ADC(Pin(settings.adc_pin), atten=ADC.ATTN_11DB).read_uv
+        self.read()  # the first reading sets up the calibration, which is no job for a tick
         self._timer = Timer(0)
 
     def start(self, rate_hz: float, on_tick: "Callable[[object], object]") -> None:

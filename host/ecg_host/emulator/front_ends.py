@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ecg_host.arrays import Counts, Flags
+from ecg_host.arrays import Counts, Flags, Floats
 from ecg_host.signals import LEAD_OFF, MISSING, Source
 
 _GAIN = 1100
@@ -59,6 +59,12 @@ def ideal(source: Source) -> AdcFeed:
     return AdcFeed(read_blocks, source.sample_rate_hz, settings, exact_timer=True, notices=tuple(notices))
 
 
+def adc_readings(pin_mv: Floats, board: str, random: np.random.Generator) -> Counts:
+    counts_per_mv, lowest, highest, noise = _ADCS[board]
+    readings = np.rint(pin_mv * counts_per_mv + random.normal(0, noise, len(pin_mv)))
+    return np.asarray(np.clip(readings, lowest, highest), np.int64)
+
+
 def ad8232(source: Source, board: str, mains_hz: int = 50) -> AdcFeed:
     """Through SparkFun's AD8232 board, with its band-pass, gain, rails, noise and hum, into the chip's ADC."""
     from scipy import signal
@@ -66,7 +72,6 @@ def ad8232(source: Source, board: str, mains_hz: int = 50) -> AdcFeed:
     rate_hz = source.sample_rate_hz
     high_pass = signal.butter(2, 0.5, "highpass", fs=rate_hz, output="sos")
     sections = np.vstack([high_pass, signal.butter(2, 41, fs=rate_hz, output="sos")])
-    counts_per_mv, lowest, highest, adc_noise = _ADCS[board]
 
     def read_blocks() -> Iterator[tuple[Counts, Flags]]:
         random = np.random.default_rng(_SEED)
@@ -81,7 +86,6 @@ def ad8232(source: Source, board: str, mains_hz: int = 50) -> AdcFeed:
             output_mv = _SUPPLY_MV / 2 + _GAIN / 1000 * (band_uv + random.normal(0, _NOISE_UV, len(counts)))
             output_mv[flags & LEAD_OFF != 0] = _SUPPLY_MV
             output_mv = np.clip(output_mv, _RAIL_MARGIN_MV, _SUPPLY_MV - _RAIL_MARGIN_MV)
-            readings = np.rint(output_mv * counts_per_mv + random.normal(0, adc_noise, len(counts)))
-            yield np.clip(readings, lowest, highest).astype(np.int64), flags
+            yield adc_readings(output_mv, board, random), flags
 
     return AdcFeed(read_blocks, rate_hz, {"mains": mains_hz})

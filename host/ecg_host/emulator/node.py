@@ -87,8 +87,8 @@ class EmulatedNode:
         with ExitStack() as stack:
             scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ecg-node-")))
             self._lay_out(scratch)
-            console, self.console_port = _open_pty(stack)
-            uart, self.port = _open_pty(stack) if self._link == "uart" else (None, self.console_port)
+            console, self.console_port = open_pty(stack)
+            uart, self.port = open_pty(stack) if self._link == "uart" else (None, self.console_port)
             self._control, far_end = socket.socketpair()
             stack.enter_context(self._control)
             self._error_path = scratch / "errors"
@@ -97,9 +97,7 @@ class EmulatedNode:
                 self._process = subprocess.Popen(
                     [str(find_micropython()), str(_BOARD_FOLDER / "boot.py"), json.dumps(self._config)],
                     cwd=self.folder,
-                    env={
-                        "MICROPYPATH": os.pathsep.join([str(_BOARD_FOLDER), str(self.folder), str(self.folder / "lib")])
-                    },
+                    env={"MICROPYPATH": str(_BOARD_FOLDER)},
                     stdin=subprocess.DEVNULL,
                     stdout=console,
                     stderr=errors,
@@ -122,6 +120,10 @@ class EmulatedNode:
         """Change `speed`, or what each BLE notification costs: `notify_blocks_us`, `notification_takes_us`."""
         self.send("configure", **changes)
 
+    def sprint(self, duration_ms: int) -> None:
+        """Let this much of the node's time pass as fast as it can."""
+        self.send("sprint", duration_ms=duration_ms)
+
     def stall(self, duration_ms: int, masks_interrupts: bool = False) -> None:
         """Hold the firmware up, as a flash write does."""
         self.send("stall", duration_ms=duration_ms, masks_interrupts=masks_interrupts)
@@ -131,7 +133,19 @@ class EmulatedNode:
 
     def report(self) -> Event:
         """The node's `now_us`, its live `heap_bytes`, and whether the front end `is_awake`."""
-        self.send("report")
+        return self._ask("report")
+
+    def trace_dac(self, seconds: int) -> list[tuple[int, float]]:
+        """Let time pass. Returns each write to the DAC: its time in µs, and its level as a share of the supply."""
+        return [tuple(step) for _ in range(seconds) for step in self._ask("trace_dac", duration_ms=1000)["steps"]]
+
+    def replace_feed(self, feed: AdcFeed) -> None:
+        """Between two streams: the next begins with this feed's first reading. Its settings are not used."""
+        self.send("replace_signal", samples=self._write_signal(feed))
+        self.report()
+
+    def _ask(self, order: str, **fields: object) -> Event:
+        self.send(order, **fields)
         try:
             report = self._reports.get(timeout=_PATIENCE_S)
         except Empty:
@@ -163,11 +177,14 @@ class EmulatedNode:
                 (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(path, self.folder / name)
             (self.folder / FILE_NAME).write_text(json.dumps(self._settings))
-        signal_path = scratch / "signal"
-        with signal_path.open("wb") as file:
-            for readings, flags in self._feed.read_blocks():
+        self._signal_path = scratch / "signal"
+        self._config |= {"signal": str(self._signal_path), "samples": self._write_signal(self._feed)}
+
+    def _write_signal(self, feed: AdcFeed) -> int:
+        with self._signal_path.open("wb") as file:
+            for readings, flags in feed.read_blocks():
                 file.write((readings & 0xFFFF | (flags & (MISSING | LEAD_OFF)).astype(int) << 16).astype(np.int32))
-            self._config |= {"signal": str(signal_path), "samples": file.tell() // 4}
+            return file.tell() // 4
 
     def _read_events(self) -> None:
         with suppress(OSError, ValueError), self._control.makefile("rb") as lines:
@@ -180,7 +197,7 @@ class EmulatedNode:
         self._reports.put({})
 
 
-def _open_pty(stack: ExitStack) -> tuple[int, str]:
+def open_pty(stack: ExitStack) -> tuple[int, str]:
     assert sys.platform != "win32"
     import tty
 

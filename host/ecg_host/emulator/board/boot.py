@@ -2,13 +2,15 @@
 
 import gc
 import json
+import os
 import sys
 
 import chips
 import micropython
+import vfs
 from chips import Module
 from radio import Radio
-from repl import run_repl
+from repl import Repl
 from serial_lines import POLLIN, POLLOUT, Console, Line, Poll, TextStream
 from world import Reset, World
 
@@ -38,10 +40,18 @@ def install(world, console, uart, radio):
     sys.modules.update(modules)
 
 
-def run_main():
+def mount_flash():
+    """The working folder becomes the root, so that `/lib` is the board's and not this computer's."""
+    flash = vfs.VfsPosix(os.getcwd())
+    vfs.umount("/")
+    vfs.mount(flash, "/")
+    sys.path[:] = ["", "/lib"]
+
+
+def run_script(name):
     """As a board does at every boot. The real standard output is the console, so tracebacks end up there."""
     try:
-        with open("main.py") as file:
+        with open(name) as file:
             source = file.read()
     except OSError:
         return
@@ -67,21 +77,26 @@ def main():
 
     world.control.handlers.update(reboot=reboot, report=report)
     install(world, console, uart, radio)
-    down_ms = 0
+    mount_flash()
+    repl, built_in = Repl(world, console), set(sys.modules)
+    down_ms = 0  # None after a soft reset
     while True:
         try:
             world.reset()
             radio.active(False)
-            for name in [name for name in sys.modules if name.startswith("ecg_node")]:
+            for name in [name for name in sys.modules if name not in built_in]:
                 del sys.modules[name]
             console.interrupt_byte = -1
-            for _ in range(down_ms // 10):
-                world.sleep_us(10_000)
-            down_ms = 0
-            console.incoming[:], console.interrupt_byte = b"", 3
-            console.write(_BOOT_TEXT[config["board"]])
-            run_main()
-            run_repl(world, console)
+            if down_ms is not None:
+                for _ in range(down_ms // 10):
+                    world.sleep_us(10_000)
+                down_ms, console.incoming[:], repl.is_raw = None, b"", False
+                console.write(_BOOT_TEXT[config["board"]])
+            console.interrupt_byte = 3
+            run_script("boot.py")
+            if not repl.is_raw:
+                run_script("main.py")
+            repl.run()
         except Reset as reset:
             down_ms = reset.args[0]
         except KeyboardInterrupt:

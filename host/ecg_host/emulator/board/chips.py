@@ -1,5 +1,6 @@
 """Stand-ins for `machine` and `pyb`, as far as the firmware uses them. They refuse what the real ones refuse."""
 
+from array import array
 from binascii import unhexlify
 
 from world import LEAD_OFF, Reset
@@ -72,6 +73,37 @@ def build(world, uart):
         def init(self, *, freq, callback, mode=None):
             world.start_timer(self, 1000 * int(1000 / freq), callback)
 
+    class Esp32Dac:
+        def __init__(self, pin):
+            if pin.name not in (25, 26):
+                raise ValueError("invalid Pin for DAC")
+
+        def write(self, code):
+            if not 0 <= code <= 255:
+                raise ValueError("value out of range")
+            world.set_dac(code / 255)
+
+    class Stm32Dac:
+        CIRCULAR = 256
+
+        def __init__(self, port, bits=8, *, buffering=None):
+            if port not in (1, 2):
+                raise ValueError(f"DAC({port}) doesn't exist")
+            self._bits = bits
+
+        def write_timed(self, data, freq, *, mode=0):
+            """DMA takes the buffer's bytes, whatever its type."""
+            codes, index = array("B" if self._bits == 8 else "H", bytes(data)), 0
+            highest = (1 << self._bits) - 1
+
+            def step(_):
+                nonlocal index
+                if mode == self.CIRCULAR or index < len(codes):
+                    world.set_dac((codes[index % len(codes)] & highest) / highest)
+                index += 1
+
+            world.start_timer(self, 1e6 / freq, step)
+
     def open_uart(number, baud, *, rxbuf, **pins):
         if number not in (1, 2) or not uart:
             raise ValueError(f"UART({number}) doesn't exist")
@@ -85,7 +117,7 @@ def build(world, uart):
 
     machine = Module(Pin=Pin, UART=open_uart, reset=reset, unique_id=lambda: unhexlify(config["unique_id"]))
     if is_esp32:
-        machine.ADC, machine.Timer = ADC, Timer
+        machine.ADC, machine.DAC, machine.Timer = ADC, Esp32Dac, Timer
         return {"machine": machine}
     machine.Timer = MillisecondTimer
-    return {"machine": machine, "pyb": Module(Pin=Pin, ADC=ADC, Timer=Timer)}
+    return {"machine": machine, "pyb": Module(Pin=Pin, ADC=ADC, DAC=Stm32Dac, Timer=Timer)}

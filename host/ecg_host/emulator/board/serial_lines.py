@@ -7,6 +7,7 @@ _CONSOLE_BAUD = 115200
 _CONSOLE_BUFFER_BYTES = 260
 _FIFO_BYTES = 128
 _USB_BYTE_TIMEOUT_US = 500_000
+_READER_GONE_MS = 2000
 
 
 class Line:
@@ -68,6 +69,11 @@ class Console(Line):
 
     def is_ready(self, events):
         return self.any() if events == POLLIN else not self._is_usb or self._room.poll(0)
+
+    def write_all(self, data):
+        """For the REPL, whose output no baud rate paces: wait for a reader that is slow, but not for one that left."""
+        while data and self._room.poll(_READER_GONE_MS):
+            data = data[self._file.write(data) or 0 :]
 
     def write(self, data, count=None):
         if not self._is_usb:

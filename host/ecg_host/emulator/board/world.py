@@ -40,8 +40,11 @@ class Signal:
 
     def __init__(self, path, samples):
         self._file = open(path, "rb")
-        self._samples = samples
         self._block = array("i", range(_BLOCK_SAMPLES))
+        self.reload(samples)
+
+    def reload(self, samples):
+        self._samples = samples
         self._first = -_BLOCK_SAMPLES
 
     def at(self, index):
@@ -58,6 +61,8 @@ class World:
         self.config = config
         self.control = Control(config["control"])
         self.control.handlers.update(configure=lambda **changes: config.update(changes), stall=self._stall)
+        self.control.handlers.update(sprint=self._sprint)
+        self.control.handlers.update(replace_signal=self._replace_signal, trace_dac=self._trace_dac)
         self.now_us = 0
         self.entry = 0  # of the signal, now
         self.is_awake = False
@@ -71,6 +76,8 @@ class World:
         self._next_tick_us = self._period_us = 0.0
         self._queued = []
         self._stalls = []
+        self._sprint_until_us = 0
+        self._dac_trace = None
         self._poll = select.poll()
         self._readers = []
         self._real_due_us = float(time.ticks_us())
@@ -118,8 +125,30 @@ class World:
         self._advance(duration_us, not (self.soft_timer or masks_interrupts))
         self._real_due_us += duration_us / self.config["speed"]
 
+    def wait_for_input(self):
+        """At the REPL, where emulated time stands still."""
+        self._take_input(-1)
+        self._real_due_us = float(time.ticks_us())
+
+    def set_dac(self, fraction):
+        if self._dac_trace is not None:
+            self._dac_trace.append((self.now_us, fraction))
+
+    def _trace_dac(self, duration_ms):
+        self._dac_trace = []
+        self._advance(1000 * duration_ms, True)
+        self.control.tell("report", steps=self._dac_trace)
+        self._dac_trace = None
+
+    def _replace_signal(self, samples):
+        self._signal.reload(samples)
+        self._signal_start_us = None
+
     def _stall(self, duration_ms, masks_interrupts):
         self._stalls.append((1000 * duration_ms, masks_interrupts))
+
+    def _sprint(self, duration_ms):
+        self._sprint_until_us = self.now_us + 1000 * duration_ms
 
     def _advance(self, duration_us, callbacks_run):
         end_us = self.now_us + duration_us
@@ -142,13 +171,16 @@ class World:
 
     def _keep_pace(self, duration_us):
         """Wait for real time to catch up, and take in what has arrived meanwhile."""
+        if self.now_us < self._sprint_until_us:
+            duration_us, self._real_due_us = 0, time.ticks_us()
         earliest_us = time.ticks_us() - _MOST_DEBT_US
         self._real_due_us = max(self._real_due_us + duration_us / self.config["speed"], earliest_us)
-        while True:
-            wait_ms = int(self._real_due_us - time.ticks_us()) // 1000
-            ready = [event[0] for event in self._poll.poll(max(wait_ms, 0))]
-            for file, on_readable in self._readers:
-                if file in ready:
-                    on_readable()
-            if not ready:
-                return
+        while self._take_input(max(int(self._real_due_us - time.ticks_us()) // 1000, 0)):
+            pass
+
+    def _take_input(self, wait_ms):
+        ready = [event[0] for event in self._poll.poll(wait_ms)]
+        for file, on_readable in self._readers:
+            if file in ready:
+                on_readable()
+        return ready

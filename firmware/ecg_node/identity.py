@@ -1,0 +1,15 @@
+"""What a board says of itself, read alike by the firmware and by `ecg-host flash`."""
+
+from binascii import hexlify
+from hashlib import sha256
+
+
+def name_for(unique_id: bytes) -> str:
+    """Eight characters, which is all that fits in an advertisement beside the service."""
+    return "ecg-" + hexlify(sha256(unique_id).digest()[:2]).decode()
+
+
+def is_classic_esp32(machine: str) -> bool:
+    """Later chips add a letter and a digit, as in ESP32-S3. ESP32-PICO-D4 and ESP32-D2WD are the first chip."""
+    suffix = machine.split("ESP32")[-1].lstrip("-")
+    return not (suffix[1:2].isdigit() and suffix[0] in "CHPS")

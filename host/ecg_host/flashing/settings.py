@@ -1,0 +1,103 @@
+"""The settings that a board is to get: those that it has, with the user's changes."""
+
+from collections.abc import Callable, Mapping
+
+from ecg_host.errors import EcgError
+from ecg_host.flashing.board import Board
+from ecg_host.wire.messages import printable
+from ecg_node.identity import is_classic_esp32, name_for
+from ecg_node.settings import FILE_NAME, REPLAY_NAME_PREFIX, check
+
+_AD8232_GAIN = 1100
+_SUPPLY_MV = 3300
+_RAIL_MARGIN_MV = 100
+_ADCS = {"esp32": (_SUPPLY_MV, 150, 2450), "stm32": (4096, 0, 4095)}  # counts for the supply; the linear range
+_NOT_CARRIED_OVER = ("key", "replay")
+_CLASSIC_ESP32_TAKEN_PINS = (1, 3, 6, 7, 8, 9, 10, 11)  # the console and the flash chip
+_CLASSIC_ESP32_ADC1_PINS = range(32, 40)
+
+
+def check_values(values: Mapping[str, object]) -> None:
+    for name, value in values.items():
+        if name in _NOT_CARRIED_OVER:
+            raise EcgError(f"The setting {name} is not set by hand. See `ecg-host flash --help`.")
+        if problem := check(name, value):
+            raise EcgError(f"In a node's settings, {printable(problem)}. Nothing was changed.")
+
+
+def scale_settings(family: str, gain: float, zero_mv: float, swing_mv: float) -> dict[str, object]:
+    """For an input at `zero_mv` plus `gain` times the ECG, which can move by `swing_mv` either way."""
+    supply_counts, lowest, highest = _ADCS[family]
+    counts_per_mv = supply_counts / _SUPPLY_MV
+    return {
+        "span_uv": round(1000 * _SUPPLY_MV / gain),
+        "span_counts": supply_counts,
+        "zero_count": round(zero_mv * counts_per_mv),
+        "clip_low_count": max(round((zero_mv - swing_mv) * counts_per_mv), lowest),
+        "clip_high_count": min(int((zero_mv + swing_mv) * counts_per_mv), highest),
+    }
+
+
+def settle(
+    board: Board, changes: Mapping[str, object], divider: float | None, from_defaults: bool, tell: Callable[[str], None]
+) -> dict[str, object]:
+    """All but the key. What is left out, the firmware takes from its defaults for the board."""
+    settings: dict[str, object] = {
+        "name": name_for(bytes.fromhex(board.unique_id)),
+        "link": "ble" if board.has_ble else "uart",
+    }
+    if not from_defaults:
+        settings |= _carried_over(board, tell)
+    if divider:
+        middle_mv = _SUPPLY_MV / 2
+        swing_mv = middle_mv - _RAIL_MARGIN_MV
+        settings |= scale_settings(board.family, divider * _AD8232_GAIN, divider * middle_mv, divider * swing_mv)
+    settings |= changes
+    if changes.get("uart_id") is not None and "link" not in changes:
+        settings["link"] = "uart"
+    if changes.get("replay") and "name" not in changes:
+        settings["name"] = REPLAY_NAME_PREFIX + board.unique_id[-4:]
+    _check_link(board, settings, changes)
+    _check_pins(board, settings)
+    return settings
+
+
+def _carried_over(board: Board, tell: Callable[[str], None]) -> dict[str, object]:
+    if board.settings is None:
+        tell(f"The board's {FILE_NAME} cannot be understood, so the settings start from their defaults.")
+    if not board.settings or board.settings.get("replay"):  # a test's settings would be wrong for a wearer
+        return {}
+    kept = {}
+    for name, value in board.settings.items():
+        if problem := check(name, value):
+            tell(f"Dropped from the board's settings: {printable(problem)}.")
+        elif name not in _NOT_CARRIED_OVER:
+            kept[name] = value
+    return kept
+
+
+def _check_link(board: Board, settings: Mapping[str, object], changes: Mapping[str, object]) -> None:
+    if settings["link"] == "ble":
+        if not board.has_ble:
+            raise EcgError("This board, or its build of MicroPython, has no BLE. Use --link uart.")
+        if changes.get("uart_id") is not None:
+            raise EcgError("A node has BLE or a spare UART, not both. Leave out --link ble or --uart.")
+    elif changes.get("pair"):
+        raise EcgError("--pair encrypts BLE, and this node's link is a UART. Leave it out, or use --link ble.")
+    elif settings.get("uart_id") is not None:
+        pins = [settings.get(name) is not None for name in ("uart_tx_pin", "uart_rx_pin")]
+        if board.family == "esp32" and not all(pins):
+            raise EcgError("Give --uart-tx-pin and --uart-rx-pin: an ESP32's own choice can be its flash chip's pins.")
+        if board.family == "stm32" and any(pins):
+            raise EcgError("An STM32's UARTs have fixed pins. Leave out --uart-tx-pin and --uart-rx-pin.")
+
+
+def _check_pins(board: Board, settings: Mapping[str, object]) -> None:
+    """Only for the mistakes that the node cannot report itself."""
+    if board.family != "esp32" or not is_classic_esp32(board.machine):
+        return
+    for name, pin in settings.items():
+        if name.endswith("_pin") and pin in _CLASSIC_ESP32_TAKEN_PINS:
+            raise EcgError(f"GPIO{pin} serves this ESP32's console or flash chip. Choose another {name}.")
+        if name == "adc_pin" and pin not in _CLASSIC_ESP32_ADC1_PINS:
+            raise EcgError("adc_pin must be an input of ADC1, which on this ESP32 means a number from 32 to 39.")

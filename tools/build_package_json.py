@@ -1,0 +1,18 @@
+"""Write firmware/package.json, the list of files that `mpremote mip install` copies. Run it after adding a module."""
+
+import json
+from pathlib import Path
+
+from ecg_host.firmware_files import firmware_files
+from ecg_node import VERSION
+
+
+def package_text() -> str:
+    # Places are relative to the board's `lib`. `main.py` comes last, so that a half-installed board runs nothing.
+    pairs = [[name.removeprefix("lib/")] * 2 for name in firmware_files() if name != "main.py"]
+    rows = ",\n".join(f"    {json.dumps(pair)}" for pair in [*pairs, ["../main.py", "main.py"]])
+    return f'{{\n  "version": "{VERSION}",\n  "urls": [\n{rows}\n  ]\n}}\n'
+
+
+if __name__ == "__main__":
+    (Path(__file__).parents[1] / "firmware" / "package.json").write_text(package_text())
