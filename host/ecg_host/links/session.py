@@ -101,8 +101,8 @@ class Session:
                 if was_running and not self.is_complete:
                     self._tape.skip_to(self._tape.position_by_clock(now_s))
             finally:
-                self._publish()
                 self._tape.finish()
+                self._publish()
 
     def _take_packet(self, packet: Packet, now_s: float, moment: datetime) -> None:
         if packet.tag != MESSAGE_TAG:

@@ -69,11 +69,10 @@ class Tape:
         self.writer.write_frame(body)
         start = self._position(frame.index)
         self.end = max(self.end, start + frame.samples)
-        self._held_samples += frame.samples
+        self._held_samples += self._within_limit(start + frame.samples) - start
         for run_start, run_stop, flags in frame.flag_runs():
             if flags & MISSING:
-                self._held_samples -= run_stop - run_start
-                self._note_gap(start + run_start, start + run_stop)
+                self._held_samples -= self._note_gap(start + run_start, start + run_stop)
         if self.end > self.position_by_clock(now_s):
             self._sighting = self.end, now_s
 
@@ -119,9 +118,11 @@ class Tape:
     def _within_limit(self, position: int) -> int:
         return position if self.limit is None else min(position, self.limit)
 
-    def _note_gap(self, start: int, stop: int) -> None:
+    def _note_gap(self, start: int, stop: int) -> int:
+        """Returns how much of it lies in the recording."""
         start, stop = self._within_limit(start), self._within_limit(stop)
         if start < stop:
             self.gaps += start != self._gap_end
             self.missing_samples += stop - start
             self._gap_end = stop
+        return stop - start

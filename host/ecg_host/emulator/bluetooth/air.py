@@ -1,4 +1,4 @@
-"""The radio path to one emulated node, as a BlueZ device. Its attributes and methods are the faults that it can have."""
+"""The radio path to one emulated node, as a BlueZ device. Its attributes are the faults that it can have."""
 
 import asyncio
 import random

@@ -25,7 +25,8 @@ from ecg_host.emulator.bluetooth.objects import ADAPTER, ADAPTER_PATH, Objects
 
 _ADVERTISING_INTERVAL_S = 0.05
 _BUS_CONFIG = """<busconfig><listen>unix:path={socket}</listen><auth>EXTERNAL</auth>
-<policy context="default"><allow own="*"/><allow send_destination="*"/><allow receive_sender="*"/></policy></busconfig>"""
+<policy context="default"><allow own="*"/><allow send_destination="*"/><allow receive_sender="*"/></policy>
+</busconfig>"""
 
 
 class EmulatedBluez:
