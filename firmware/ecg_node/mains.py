@@ -23,6 +23,8 @@ def notch_gains(mains_hz: int, rate_hz: int) -> "tuple[int, int, int, int, int, 
     lowest = _twice_cosine(1000 * mains_hz + _PULL_MHZ, rate_hz)
     highest = _twice_cosine(1000 * mains_hz - _PULL_MHZ, rate_hz)
     slew = (highest - lowest) * _SLEW_MHZ_PER_S // (2 * _PULL_MHZ * rate_hz)
+    if rate_hz < 160:  # close to half the rate, the tuning would swing about the hum's frequency
+        slew >>= 2
     # A second difference scales the hum by -(2 - 2 cos), which the gain takes out again.
     gain = (_TURN * _WIDTH_HZ << 20) // (rate_hz * ((1 << 25) - nominal))
     return nominal, lowest, highest, slew, gain, gain * nominal >> 25
