@@ -9,107 +9,101 @@ from ecg_node.codec import Encoder
 from ecg_node.notch import Notch
 from ecg_node.packets import put_number
 from ecg_node.parameters import Parameters
-from ecg_node.sampler import MAX_FLAG_CHANGES, Sampler
+from ecg_node.sampler import FIRST_SLOT, MAX_FLAG_CHANGES, Sampler
 
-_BATCH_SAMPLES = const(128)  # fewer, and the calls cost more than the work
-_SLICE_SAMPLES = const(192)
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+_BATCH_SAMPLES = const(180)  # fewer, and the calls cost more than the work
 _WRAP = const(0x3FFFFFFF)
 
 
 class Framer:
+    """`next(framer.slices)` does one slice, and gives False if there was nothing to do."""
+
     def __init__(
         self, sampler: Sampler, backlog: Backlog, parameters: Parameters, mains_hz: int, audit_every_frames: int
     ) -> None:
         self.finished = False  # the sampler has stopped, and all that it took is in the backlog
         self._sampler = sampler
-        self._backlog = backlog
-        self._window_samples = parameters.window
-        self._frame_samples = parameters.frame_samples
-        self._audit_every_frames = audit_every_frames
-        self._notch = Notch(mains_hz, parameters.rate_hz) if mains_hz else None
-        self._encoder = Encoder(parameters)
-        self._audit_encoder = Encoder(parameters.exact()) if audit_every_frames else None
-        self._working: Encoder | None = None
-        self._window = array("H", (0 for _ in range(parameters.window)))
-        self._head = bytearray(16 + 3 * MAX_FLAG_CHANGES)
-        self._filled = 0
-        self._window_offset = 0
-        self._short_samples = 0
-        self._frame_slot = 0
-        sampler.begin_frame()
+        self._frame_slot = FIRST_SLOT
+        self.slices = self._slices(backlog, parameters, mains_hz, audit_every_frames)
+        next(self.slices)  # the first slice allocates all that the others need
 
     def samples_since_frame(self) -> int:
         return 0 if self.finished else (self._sampler.slots() - self._frame_slot) & _WRAP
 
-    def work(self) -> bool:
-        """Do one slice. Returns False if there was nothing to do."""
-        encoder = self._working
-        if encoder is None:
-            return self._collect()
-        if not encoder.work():
-            self._working = None
-            if encoder is self._audit_encoder:
-                self._encode_with(self._encoder)
-            else:
-                self._filled = 0
-                self._window_offset += self._window_samples
-        return True
+    def _slices(self, backlog: Backlog, parameters: Parameters, mains_hz: int, audit_every: int) -> "Iterator[bool]":
+        """A generator, because a local costs a fraction of an attribute or of a method's look-up."""
+        sampler = self._sampler
+        count_waiting, take = sampler.waiting, sampler.take
+        window_samples, frame_samples = parameters.window, parameters.frame_samples
+        remove_hum = Notch(mains_hz, parameters.rate_hz).filter if mains_hz else None
+        encoder = Encoder(parameters)
+        encode = encoder.work
+        audit_encoder = Encoder(parameters.exact()) if audit_every else None
+        window = array("H", range(window_samples))
+        head = bytearray(16 + 3 * MAX_FLAG_CHANGES)
+        short_samples = 0
+        yield False
+        while not short_samples:
+            auditor = audit_encoder if audit_every and not backlog.next_frame % audit_every else None
+            sampler.begin_frame()
+            offset = 0
+            while offset < frame_samples:
+                filled = 0
+                while room := window_samples - filled:
+                    waiting = count_waiting()
+                    if sampler.running:
+                        if waiting < room and waiting < _BATCH_SAMPLES:
+                            yield False
+                            continue
+                    elif not waiting:
+                        short_samples = offset + filled
+                        self.finished = not short_samples
+                        while self.finished:
+                            yield False
+                        sampler.pad(frame_samples - short_samples)
+                    start = filled
+                    filled = take(window, start, start + (room if room < _BATCH_SAMPLES else _BATCH_SAMPLES), offset)
+                    if remove_hum:
+                        remove_hum(window, start, filled)
+                    yield True
+                if auditor and not offset:
+                    auditor.begin_window(window)
+                    while auditor.work():
+                        yield True
+                    yield True
+                encoder.begin_window(window)
+                while encode():
+                    yield True
+                offset += window_samples
+                yield True
 
-    def _collect(self) -> bool:
-        if self._window_offset == self._frame_samples:
-            self._store_frame()
-            return True
-        sampler, start = self._sampler, self._filled
-        room = self._window_samples - start
-        waiting = sampler.waiting()
-        if sampler.running:
-            if waiting < room and waiting < _BATCH_SAMPLES:
-                return False
-        elif not waiting:
-            self._short_samples = self._window_offset + start
-            self.finished = not self._short_samples
-            if self.finished:
-                return False
-            sampler.pad(self._frame_samples - self._short_samples)
-        self._filled = sampler.take(self._window, start, start + min(room, _SLICE_SAMPLES), self._window_offset)
-        if self._notch:
-            self._notch.filter(self._window, start, self._filled)
-        if self._filled == self._window_samples:
-            self._encode_with((not self._window_offset and self._auditor()) or self._encoder)
-        return True
-
-    def _encode_with(self, encoder: Encoder) -> None:
-        encoder.begin_window(self._window)
-        self._working = encoder
-
-    def _auditor(self) -> "Encoder | None":
-        """The exact encoder, if this frame carries an audit."""
-        every = self._audit_every_frames
-        return self._audit_encoder if every and not self._backlog.next_frame % every else None
-
-    def _store_frame(self) -> None:
-        backlog, head, encoder, auditor = self._backlog, self._head, self._encoder, self._auditor()
-        changes = self._sampler.flag_change_count()
-        notes = 4 * changes + (2 if auditor else 0) + (1 if self._short_samples else 0)
-        size = put_number(head, 0, 2 * backlog.next_frame + (1 if notes else 0))
-        if notes:
-            size = put_number(head, size, notes)
-        for change in range(changes):
-            size = put_number(head, size, self._sampler.flag_changes[change])
-        if self._short_samples:
-            size = put_number(head, size, self._short_samples)
-        audit_bytes = 0
-        if auditor:
-            audit_bytes = auditor.payload_stop - auditor.payload_start
-            size = put_number(head, size, audit_bytes)
-
-        backlog.begin_frame(size + audit_bytes + encoder.payload_stop - encoder.payload_start)
-        backlog.add(head, 0, size)
-        if auditor:
-            backlog.add(auditor.payload, auditor.payload_start, auditor.payload_stop)
-        backlog.add(encoder.payload, encoder.payload_start, encoder.payload_stop)
-
-        self.finished = bool(self._short_samples)
-        self._frame_slot = (self._frame_slot - _WRAP - 1 + self._frame_samples) & _WRAP  # stays a small int
-        self._window_offset = 0
-        self._sampler.begin_frame()
+            changes = sampler.flag_change_count()
+            notes = 4 * changes + (2 if auditor else 0) + (1 if short_samples else 0)
+            size = put_number(head, 0, 2 * backlog.next_frame + (1 if notes else 0))
+            if notes:
+                size = put_number(head, size, notes)
+            for change in range(changes):
+                size = put_number(head, size, sampler.flag_changes[change])
+                if change & 31 == 31:
+                    yield True
+            if short_samples:
+                size = put_number(head, size, short_samples)
+            audit_bytes = 0
+            if auditor:
+                audit_bytes = auditor.payload_stop - auditor.payload_start
+                size = put_number(head, size, audit_bytes)
+            while not backlog.begin_frame(size + audit_bytes + encoder.payload_stop - encoder.payload_start):
+                yield True
+            backlog.add(head, 0, size)
+            if auditor:
+                backlog.add(auditor.payload, auditor.payload_start, auditor.payload_stop)
+            backlog.add(encoder.payload, encoder.payload_start, encoder.payload_stop)
+            self._frame_slot = (self._frame_slot - _WRAP - 1 + frame_samples) & _WRAP  # stays a small int
+            self.finished = short_samples > 0
+            yield True
+        while True:
+            yield False

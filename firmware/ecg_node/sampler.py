@@ -19,11 +19,12 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from viper import ptr16, ptr32
+    from viper import ptr16, ptr32, uint
 
 ticks_us: "Callable[[], int]" = time.ticks_us  # type: ignore[assignment]  # they wrap at 2**30 on every board
 
 MAX_FLAG_CHANGES = const(128)
+FIRST_SLOT = const(0x3FFFFC00)  # the count wraps seconds into every stream, so no fault of that can hide for a month
 
 _MISSING = const(1)
 _LEAD_OFF = const(2)
@@ -39,42 +40,44 @@ _MAX_GAP = const(0x1FFFFFFF)
 # One array holds all state, none of it negative, as ptr32 does not extend signs on 64-bit ports.
 # The timer's side:
 _OPEN = const(0)
-_DUE_US = const(1)
-_DUE_FRACTION = const(2)  # in 1/256 µs
+_OPENS_US = const(1)  # when the next slot opens, a quarter of a period before its time
+_FRACTION = const(2)  # in 1/256 µs
 _PERIOD = const(3)  # in 1/256 µs
-_DIVISOR = const(4)
+_DIVISOR = const(4)  # 0 for none
 _HEAD = const(5)
 _UNSAMPLED = const(6)  # slots that have yet to enter the ring as a gap
 _SLOTS = const(7)
 _MISSED = const(8)
 _OVERRUNS = const(9)
+_PERIOD_US = const(10)
+_LONG_PERIOD = const(11)
+_SHORT_PERIOD = const(12)
+_LEAD_FLAG = const(13)  # read in every fourth slot
 # The main loop's side:
-_TAIL = const(10)
-_GAP_LEFT = const(11)
-_HELD = const(12)
-_FLAGS = const(13)
-_CHANGES = const(14)
-_ZERO = const(15)
-_UNCLIPPED_FROM = const(16)
-_CLIPPED_FROM = const(17)
-_RING = const(18)
+_TAIL = const(14)
+_GAP_LEFT = const(15)
+_HELD = const(16)
+_FLAGS = const(17)
+_CHANGES = const(18)
+_ZERO = const(19)
+_PLAIN_FROM = const(20)  # the readings that are not clipped, by the front end or to 16 bits
+_PLAIN_COUNT = const(21)
+_RING = const(22)
 
 
 @micropython.viper
-def _skip_missed(state: ptr32, now_us: int) -> int:
-    """Pass over the slots that `now_us` is too late for. Returns how late it is for the next."""
-    period_us = state[_PERIOD] >> 8
-    while True:
-        late_us = ((now_us - state[_DUE_US] + _HALF_WRAP) & _WRAP) - _HALF_WRAP
-        if late_us < period_us - (period_us >> 2):
-            return late_us
-        slots = 128 if late_us > period_us << 8 else 1
-        advance = state[_DUE_FRACTION] + slots * state[_PERIOD]
-        state[_DUE_US] = (state[_DUE_US] + (advance >> 8)) & _WRAP
-        state[_DUE_FRACTION] = advance & 255
+def _skip_missed(state: ptr32, into_slot_us: int) -> int:
+    """Pass over the slots that have closed by so long after the next one opened. Returns the same for the new next."""
+    while into_slot_us >= state[_PERIOD_US]:
+        slots = 128 if into_slot_us > state[_PERIOD] else 1
+        advance = state[_FRACTION] + slots * state[_PERIOD]
+        state[_OPENS_US] = (state[_OPENS_US] + (advance >> 8)) & _WRAP
+        state[_FRACTION] = advance & 255
         state[_UNSAMPLED] = (state[_UNSAMPLED] + slots) & _MAX_GAP
         state[_SLOTS] = (state[_SLOTS] + slots) & _WRAP
         state[_MISSED] = (state[_MISSED] + slots) & _WRAP
+        into_slot_us -= advance >> 8
+    return into_slot_us
 
 
 @micropython.viper
@@ -87,44 +90,79 @@ def _enter_gap(state: ptr32) -> object:
     return None
 
 
+@micropython.viper
+def _address_of(buffer: ptr32) -> uint:
+    return uint(buffer)
+
+
 def _make_callback(shared: "array[int]", board: Board) -> "Callable[[object], object]":
     read, plus_is_off, minus_is_off = board.read, board.plus_is_off, board.minus_is_off
+    address = _address_of(shared)  # quicker to turn into a pointer than the array is
 
     # A closure over more than four names would allocate when called, which a hard interrupt must not.
     @micropython.viper
     def on_tick(_timer: object) -> object:
-        state = ptr32(shared)
+        state = ptr32(int(address))
         if not state[_OPEN]:
             return None
-        now_us = int(ticks_us())
-        period = state[_PERIOD]
-        late_us = ((now_us - state[_DUE_US] + _HALF_WRAP) & _WRAP) - _HALF_WRAP
-        if late_us + (period >> 10) < 0:
+        into_slot_us = (int(ticks_us()) - state[_OPENS_US]) & _WRAP
+        if into_slot_us >> 29:
             return None
         entry = int(read())
-        if state[_DIVISOR] > 1:
+        if state[_DIVISOR]:
             entry //= state[_DIVISOR]
-        if int(plus_is_off()) | int(minus_is_off()):
-            entry |= _LEAD_OFF << 16
-        if late_us >= (period >> 8) - (period >> 10):
-            late_us = int(_skip_missed(shared, now_us))
+        if into_slot_us >= state[_PERIOD_US]:
+            into_slot_us = int(_skip_missed(address, into_slot_us))
+        if not state[_SLOTS] & 3:  # the two calls cost as much as a third of the rest
+            state[_LEAD_FLAG] = _LEAD_OFF << 16 if plus_is_off() or minus_is_off() else 0
         if state[_UNSAMPLED]:
-            _enter_gap(shared)
-        head = state[_HEAD]
-        if (state[_TAIL] - head - 1) & _RING_MASK:
-            state[_RING + head] = entry
-            state[_HEAD] = (head + 1) & _RING_MASK
+            _enter_gap(address)
+        head = (state[_HEAD] + 1) & _RING_MASK
+        if state[_TAIL] - head:
+            state[_RING + state[_HEAD]] = entry | state[_LEAD_FLAG]
+            state[_HEAD] = head
         else:
             state[_UNSAMPLED] = (state[_UNSAMPLED] + 1) & _MAX_GAP
             state[_OVERRUNS] = (state[_OVERRUNS] + 1) & _WRAP
         # The slots creep towards the ticks, because the timer's period is rounded otherwise than ours.
-        period += state[_DUE_FRACTION] + (period >> 9 if late_us > 0 else 0 - (period >> 9))
-        state[_DUE_US] = (state[_DUE_US] + (period >> 8)) & _WRAP
-        state[_DUE_FRACTION] = period & 255
+        if (state[_PERIOD_US] >> 2) < into_slot_us:
+            period = state[_LONG_PERIOD] + state[_FRACTION]
+        else:
+            period = state[_SHORT_PERIOD] + state[_FRACTION]
+        state[_OPENS_US] = ((period >> 8) + state[_OPENS_US]) & _WRAP
+        state[_FRACTION] = period & 255
         state[_SLOTS] = (state[_SLOTS] + 1) & _WRAP
         return None
 
     return on_tick
+
+
+@micropython.viper
+def _take_plain(value: int, tail: int, index: int, stop: int, state: ptr32, window: ptr16) -> int:
+    """What `_take` does, more quickly, up to the first entry that needs a flag. `value` and `tail` are scratch."""
+    if state[_FLAGS] | state[_GAP_LEFT]:
+        return index
+    lowest = state[_PLAIN_FROM]
+    count = uint(state[_PLAIN_COUNT])
+    lowest_sample = lowest + 32768 - state[_ZERO]
+    tail = state[_TAIL]
+    value = state[_HEAD]
+    value = (value if value >= tail else _RING_MASK + 1) - tail
+    if stop > index + value:
+        stop = index + value
+    tail += _RING
+    while index - stop:
+        value = state[tail] - lowest
+        if uint(value) >= count:
+            break
+        value += lowest_sample
+        window[index] = value
+        tail += 1
+        index += 1
+    if tail - _RING - state[_TAIL]:
+        state[_HELD] = window[index - 1]
+        state[_TAIL] = (tail - _RING) & _RING_MASK
+    return index
 
 
 @micropython.viper
@@ -146,12 +184,11 @@ def _take(state: ptr32, window: ptr16, index: int, stop: int, changes: ptr32, wi
                 continue
             flags = value >> 16
             value &= 0xFFFF
-            if value < state[_UNCLIPPED_FROM] or value >= state[_CLIPPED_FROM]:
+            if uint(value - state[_PLAIN_FROM]) >= uint(state[_PLAIN_COUNT]):
                 flags |= _CLIPPED
             value += 32768 - state[_ZERO]
             if value >> 16:
                 value = 0 if value < 0 else 65535
-                flags |= _CLIPPED
             state[_HELD] = value
         if flags != state[_FLAGS]:
             state[_FLAGS] = flags
@@ -174,20 +211,24 @@ class Sampler:
         self._board = board
         self._rate_hz = settings.rate_hz
         self._state = state = array("i", (0 for _ in range(_RING + _RING_MASK + 1)))
-        state[_PERIOD] = 256000000000 // round(1000 * settings.rate_hz)
-        state[_DIVISOR] = board.reading_per_count
+        state[_PERIOD] = period = 256000000000 // round(1000 * settings.rate_hz)
+        state[_PERIOD_US] = period >> 8
+        state[_LONG_PERIOD] = period + (period >> 9)
+        state[_SHORT_PERIOD] = period - (period >> 9)
+        state[_DIVISOR] = board.reading_per_count if board.reading_per_count > 1 else 0
         state[_ZERO] = settings.zero_count
-        state[_UNCLIPPED_FROM] = settings.clip_low_count + 1
-        state[_CLIPPED_FROM] = settings.clip_high_count
+        state[_PLAIN_FROM] = lowest = max(settings.clip_low_count + 1, settings.zero_count - 32768)
+        state[_PLAIN_COUNT] = max(min(settings.clip_high_count, settings.zero_count + 32768) - lowest, 0)
         self._on_tick = _make_callback(state, board)
 
     def start(self) -> None:
         state = self._state
-        for field in (_DUE_FRACTION, _HEAD, _UNSAMPLED, _SLOTS, _MISSED, _OVERRUNS, _TAIL, _GAP_LEFT):
+        for field in (_FRACTION, _HEAD, _UNSAMPLED, _MISSED, _OVERRUNS, _TAIL, _GAP_LEFT):
             state[field] = 0
         state[_HELD] = 32768
+        state[_SLOTS] = FIRST_SLOT
         self._board.start(self._rate_hz, self._on_tick)
-        state[_DUE_US] = (ticks_us() + (state[_PERIOD] >> 8)) & _WRAP
+        state[_OPENS_US] = (ticks_us() - _WRAP - 1 + state[_PERIOD_US] - (state[_PERIOD_US] >> 2)) & _WRAP
         state[_OPEN] = 1
         self.running = True
 
@@ -201,10 +242,10 @@ class Sampler:
         state = self._state
         if not self.running:
             _enter_gap(state)
-        elif _SILENCE_US < (ticks_us() - state[_DUE_US]) & _WRAP < _HALF_WRAP:
+        elif _SILENCE_US < (ticks_us() - state[_OPENS_US]) & _WRAP < _HALF_WRAP:
             # The timer has fallen silent, and time must go on. Closing keeps a returning interrupt out meanwhile.
             state[_OPEN] = 0
-            _skip_missed(state, ticks_us())
+            _skip_missed(state, (ticks_us() - state[_OPENS_US]) & _WRAP)
             _enter_gap(state)
             state[_OPEN] = 1
             return _RING_MASK
@@ -212,7 +253,11 @@ class Sampler:
 
     def take(self, window: "array[int]", start: int, stop: int, window_offset: int) -> int:
         """Fill `window[start:stop]` with count + 32768, as far as there are samples. Returns how far that is."""
-        return _take(self._state, window, start, stop, self.flag_changes, window_offset)
+        state = self._state
+        start = _take_plain(0, 0, start, stop, state, window)
+        if start < stop:  # again, in case it only met the ring's end
+            start = _take_plain(0, 0, start, stop, state, window)
+        return _take(state, window, start, stop, self.flag_changes, window_offset) if start < stop else start
 
     def begin_frame(self) -> None:
         self._state[_FLAGS] = self._state[_CHANGES] = 0
@@ -226,7 +271,7 @@ class Sampler:
         return self._state[_CHANGES]
 
     def slots(self) -> int:
-        """Sampled or not, since the start; modulo 2**30."""
+        """Sampled or not, counted from `FIRST_SLOT` modulo 2**30."""
         return self._state[_SLOTS]
 
     def lead_off(self) -> bool:

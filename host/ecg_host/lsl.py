@@ -30,7 +30,7 @@ def _import_pylsl() -> Any:
     try:
         import pylsl
     except ImportError as error:
-        raise EcgError("--lsl needs pylsl. Install it with: pip install 'ecg-host[lsl]'") from error
+        raise EcgError("--lsl needs pylsl. Install it with: pip install pylsl") from error
     except (RuntimeError, OSError) as error:
         raise EcgError("pylsl cannot load its library. Install liblsl, and name its file in PYLSL_LIB.") from error
     return pylsl

@@ -2,17 +2,24 @@
 
 import resource
 import signal
+import socket
 import subprocess
+import threading
 import time
+from unittest import mock
+from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
 
+from ecg_host import cli
+from ecg_host.decoders.linear import Linear
 from ecg_host.emulator.cable import Cable
 from ecg_host.errors import EcgError
 from ecg_host.links import recorder
 from ecg_host.recording import Recording
 from ecg_host.signals import MISSING
+from ecg_host.view import LivePage
 from ecg_node.settings import FILE_NAME
 from support.heartbeats import steady_ecg
 from support.nodes import (
@@ -204,6 +211,33 @@ def test_stopping_while_the_node_is_away_ends_in_a_gap(path):
     ((start, stop),) = recording.spans(MISSING)
     assert (stop, recording.finished) == (recording.samples, True)
     assert stop - start >= 360
+
+
+def test_a_stuck_decoder_and_a_stalled_browser_cost_no_frame(path, monkeypatch):
+    def open_and_stall(page):
+        def stall():
+            wait_until(path.exists)
+            address = urlsplit(page.url)
+            for target in ["/api/state", "/api/channels/0/tiles/0", *["/paper.js"] * 3]:
+                browsers.append(socket.create_connection((address.hostname, address.port)))
+                browsers[-1].sendall(f"GET {target} HTTP/1.1\r\nHost: {address.netloc}\r\n\r\n".encode() * 50)
+
+        threading.Thread(target=stall).start()
+
+    def stick(*_):
+        entered.set()
+        released.wait()
+
+    browsers, entered, released = [], threading.Event(), threading.Event()
+    monkeypatch.setattr(LivePage, "open_browser", open_and_stall)
+    with node_on(speed=10) as node, mock.patch.object(Linear, "decode", stick):
+        options = "--seconds", "60", "--view", "--decoder", "linear", "--out", str(path)
+        assert cli.main(["listen", "--serial", node.port, *options]) == 0
+    assert entered.is_set()
+    released.set()
+    for browser in browsers:
+        browser.close()
+    assert_undisturbed(path, 60)
 
 
 def test_several_ports_give_a_file_each(tmp_path):

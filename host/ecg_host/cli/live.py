@@ -19,6 +19,7 @@ from ecg_host.worker import Worker
 
 _REDRAW_S = 0.25
 _AUDIT_EVERY_S = 3.0
+_PEN_LAG_S = 3.0  # the page draws this far behind the newest sample
 
 
 class Job(Protocol):
@@ -50,6 +51,7 @@ async def record(
     statuses = [job.status for job in jobs]
     audits: dict[Path, Audit] = {}
     failures: list[EcgError] = []
+    was_stopped = False
 
     async def run(job: Job) -> None:
         try:
@@ -60,6 +62,8 @@ async def record(
                 line.tell(f"{job.status.name}: {error}")
 
     def stop() -> None:
+        nonlocal was_stopped
+        was_stopped = True
         if any(status.backlog_s > 0 for status in statuses):
             line.tell("Fetching what the node still holds. Ctrl-C again leaves that for the next `ecg-host listen`.")
         for job in jobs:
@@ -80,6 +84,8 @@ async def record(
         with _on_interrupt(stop):
             await asyncio.gather(*map(run, jobs))
         await asyncio.gather(*publishers)
+        if view and not (failures or was_stopped):
+            await asyncio.sleep(_PEN_LAG_S)
     return failures
 
 
