@@ -77,6 +77,18 @@ def test_a_hole_at_the_seam_of_a_long_files_parts_counts_once(tmp_path, monkeypa
     np.testing.assert_array_equal(values_of(_read(tmp_path, TRUE_S, ~np.isnan(expected))), expected)
 
 
+@pytest.mark.parametrize("marks", [3, 720, 1200])
+@pytest.mark.parametrize(("stamp", "tolerance"), [(np.asarray, 0), (_serial_monitor, 14)], ids=["exact", "bunched"])
+def test_lead_off_lasts_as_long_as_the_stamps_say_however_often_it_is_printed(tmp_path, marks, stamp, tolerance):
+    time_s = np.concatenate([TRUE_S[:1000], TRUE_S[1000] + 2 * np.arange(marks) / marks, TRUE_S[1720:]])
+    cells = [*ADC[:1000], *["!"] * marks, *ADC[1720:]]
+    source = read_text(tmp_path, rows("12:00:{:09.6f} -> {}", stamp(time_s), cells))
+    values = values_of(source)
+    assert source.sample_rate_hz == RATE_HZ
+    np.testing.assert_array_equal(values[~np.isnan(values)], np.delete(ADC, slice(1000, 1720)))
+    np.testing.assert_allclose(runs_of(np.isnan(values)), [(1000, 1720)], atol=tolerance)
+
+
 def test_the_rate_option_overrules_the_stamps_and_says_so(tmp_path):
     source = _read(tmp_path, TRUE_S, rate_hz=250)
     assert (source.sample_rate_hz, source.samples) == (250, len(ADC))

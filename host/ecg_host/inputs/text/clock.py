@@ -31,13 +31,19 @@ class Fit:
     hole_rows: Counts  # the row that follows each hole
     hole_lengths: Floats
     repeated_rows: Counts  # copies of the row before, which are no samples
+    surplus_rows: Counts  # marks of lead-off that came faster than samples do
     jitter: float
     worst_error: float  # how far a stamp lies from where its row was put
 
 
-def fit_clock(times: Floats, values: Floats) -> Fit:
-    """`times` may hold NaN for rows without a stamp."""
-    rows = np.flatnonzero(~np.isnan(times))
+def fit_clock(times: Floats, values: Floats, lead_off: NDArray[np.bool_]) -> Fit:
+    """`times` may hold NaN for rows without a stamp.
+
+    A sketch prints its lead-off marks at a pace of their own, so only the rows around them tell how long that lasted.
+    """
+    if np.count_nonzero(~lead_off) < _AVERAGED_ROWS:
+        lead_off = np.zeros_like(lead_off)
+    rows = np.flatnonzero(~np.isnan(times) & ~lead_off)
     repeated = rows[_resent(times[rows], values[rows])]
     rows = np.setdiff1d(rows, repeated, assume_unique=True)
     stamps = times[rows]
@@ -62,14 +68,24 @@ def fit_clock(times: Floats, values: Floats) -> Fit:
         raise ClockError(int(rows[(back if back.any() else np.diff(stamps) < 0).argmax() + 1]), "runs backwards")
 
     bunched = len(anchors) < 0.5 * len(stamps)
+    marks = np.diff(np.cumsum(lead_off)[rows[anchors]], prepend=0)  # since the anchor before
+    breaks = np.flatnonzero(marks[1:]) + 1
     for _ in range(_PASSES):
-        holes, _ = _holes(when / period - at, at, steady)
+        holes, _ = _holes(when / period - at, at, steady, breaks)
         period = _slope(at, when, holes, bunched) or period
     lateness = when / period - at
-    holes, lengths = _holes(lateness, at, steady)
+    holes, lengths = _holes(lateness, at, steady, breaks)
     lateness[:] -= np.repeat(np.append(0, np.cumsum(lengths)), np.diff(holes, prepend=0, append=len(at)))
     errors = np.abs(lateness - np.median(lateness))[: -1 if bunched else None] * period
-    return Fit(period, rows[run_starts[holes]], lengths * period, repeated, float(np.median(errors)), errors.max())
+    marked_rows, surplus = np.flatnonzero(lead_off), [rows[:0]]
+    for hole, length in zip(holes[lengths < 0], lengths[lengths < 0], strict=True):
+        stop = np.searchsorted(marked_rows, rows[anchors[hole]])
+        surplus.append(marked_rows[stop - min(round(-length), marks[hole] - 1) : stop])
+    holes, lengths = holes[lengths > 0], lengths[lengths > 0]
+    jitter = float(np.median(errors))
+    return Fit(
+        period, rows[run_starts[holes]], lengths * period, repeated, np.concatenate(surplus), jitter, errors.max()
+    )
 
 
 def _resent(stamps: Floats, values: Floats) -> NDArray[np.bool_]:
@@ -113,24 +129,25 @@ def _typical_period(at: Floats, when: Floats) -> float:
     return float(np.median((when[lag:] - when[:-lag]) / (at[lag:] - at[:-lag])))
 
 
-def _holes(lateness: Floats, at: Floats, steady: bool) -> tuple[Counts, Floats]:
-    """The anchors that follow a hole, and each hole's length in periods."""
+def _holes(lateness: Floats, at: Floats, steady: bool, breaks: Counts) -> tuple[Counts, Floats]:
+    """The anchors that follow a hole, and each hole's length in periods. At one of `breaks` that may be negative."""
     from scipy.ndimage import minimum_filter1d
 
     bunches = np.diff(at)
     reach = max(round(CATCH_UP_ROWS / np.median(bunches)), 3)
     rises = np.diff(minimum_filter1d(lateness, reach, mode="nearest", origin=-(reach // 2)))
     if steady:  # its single stamps are good to a fraction of a period, and it may have very many holes
-        holes = _with_small_steps(lateness, np.flatnonzero(rises > 0.5) + 1)
+        holes = _with_small_steps(lateness, np.union1d(np.flatnonzero(rises > 0.5) + 1, breaks))
         levels = np.diff(_segment_means(lateness, holes))
         lengths = lateness[holes] - lateness[holes - 1]
         lengths = np.where(np.abs(levels - lengths) < 0.5, levels, lengths)
-        return holes[levels > 0.5], lengths[levels > 0.5]
+        real = (levels > 0.5) | (np.isin(holes, breaks) & (lengths < -0.5))
+        return holes[real], lengths[real]
     threshold = 0.5 + 4 * float(np.median(np.abs(np.diff(lateness))))
-    holes = np.flatnonzero(rises > threshold) + 1
+    holes = np.union1d(np.flatnonzero(rises > threshold) + 1, breaks)
     if bunches.mean() > 1.5:  # a bunch that a hole or the end cuts short looks late by the rows that it lacks
         cut_short = (np.diff(holes, append=len(at)) == 1) & (rises[holes - 1] < 1.5 * np.percentile(bunches, 90))
-        holes = holes[~cut_short]
+        holes = np.union1d(holes[~cut_short], breaks)
     else:
         holes, threshold = _with_small_steps(lateness, holes), 0.5
     edges = np.concatenate([[0], holes, [len(lateness)]]).tolist()
@@ -140,7 +157,8 @@ def _holes(lateness: Floats, at: Floats, steady: bool) -> tuple[Counts, Floats]:
             for before, hole, after in zip(edges, edges[1:], edges[2:], strict=False)
         ]
     )
-    return holes[lengths > threshold], lengths[lengths > threshold]
+    real = (lengths > threshold) | (np.isin(holes, breaks) & (lengths < -threshold))
+    return holes[real], lengths[real]
 
 
 def _with_small_steps(lateness: Floats, holes: Counts) -> Counts:

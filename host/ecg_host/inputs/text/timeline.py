@@ -33,12 +33,12 @@ class Timeline:
     rate_hz: float
     hole_rows: Counts = field(default_factory=_no_rows)  # the row that follows each hole
     hole_samples: Counts = field(default_factory=_no_rows)
-    repeated_rows: Counts = field(default_factory=_no_rows)
+    dropped_rows: Counts = field(default_factory=_no_rows)
     start_time: datetime | None = None
     notices: tuple[str, ...] = ()
 
     def samples(self, rows: Rows) -> int:
-        return rows.count + int(self.hole_samples.sum()) - len(self.repeated_rows)
+        return rows.count + int(self.hole_samples.sum()) - len(self.dropped_rows)
 
     def blocks(self, rows: Rows) -> Blocks:
         missing_before = np.append(0, np.cumsum(self.hole_samples))
@@ -46,10 +46,10 @@ class Timeline:
         for first in range(0, rows.count, BLOCK_SAMPLES):
             table = rows.read(first, first + BLOCK_SAMPLES)
             numbers = np.arange(first, first + len(table))
-            kept = ~np.isin(numbers, self.repeated_rows)
+            kept = ~np.isin(numbers, self.dropped_rows)
             table, numbers = table[kept], numbers[kept]
             places = numbers + missing_before[np.searchsorted(self.hole_rows, numbers, side="right")]
-            places -= np.searchsorted(self.repeated_rows, numbers)
+            places -= np.searchsorted(self.dropped_rows, numbers)
             while len(places) and done <= places[-1]:
                 values = np.full(min(BLOCK_SAMPLES, places[-1] + 1 - done), np.nan)
                 flags = np.zeros(len(values), np.uint8)
@@ -110,20 +110,24 @@ def timed(rows: Rows, clock: Column, choices: Choices, stated_hz: float | None) 
             f"The rows are taken as evenly spaced, but their times stray from that by up to {error_s:.2f} s."
         )
     start_time = _moment(first_times[0], unit) if unit and clock.style else None
-    return Timeline(rate_hz, fit.hole_rows, hole_samples.astype(np.int64), fit.repeated_rows, start_time, (*notices,))
+    dropped_rows = np.union1d(fit.repeated_rows, fit.surplus_rows)
+    return Timeline(rate_hz, fit.hole_rows, hole_samples.astype(np.int64), dropped_rows, start_time, (*notices,))
 
 
 def _fit_in_parts(rows: Rows) -> Fit:
     """Each part is fitted with a margin of its neighbours' rows, so that a hole at a seam is seen."""
     edges = np.linspace(0, rows.count, math.ceil(rows.count / _FIT_ROWS) + 1).astype(int).tolist()
-    fits, hole_rows, hole_lengths, repeated_rows = [], [], [], []
+    fits: list[Fit] = []
+    hole_rows, hole_lengths = [], []
+    repeated_rows: list[Counts] = []
+    surplus_rows: list[Counts] = []
     for start, stop in pairwise(edges):
         origin = max(start - 8 * CATCH_UP_ROWS, 0)
         table = rows.read(origin, stop + 8 * CATCH_UP_ROWS)
         try:
             if np.nanmax(np.abs(table["time"]), initial=0) > 1e20:
                 raise ClockError(int(np.nanargmax(np.abs(table["time"]))), "is beyond any clock")
-            fit = fit_clock(table["time"], table["value"])
+            fit = fit_clock(table["time"], table["value"], table["lead_off"])
         except ClockError as error:
             raise ClockError(origin + error.row, str(error)) from None
         if fits and not math.isclose(fit.period, fits[0].period, rel_tol=_AGREEMENT):
@@ -132,8 +136,8 @@ def _fit_in_parts(rows: Rows) -> Fit:
         own = (fit.hole_rows + origin >= start) & (fit.hole_rows + origin < stop)
         hole_rows.append(fit.hole_rows[own] + origin)
         hole_lengths.append(fit.hole_lengths[own])
-        repeated = fit.repeated_rows + origin
-        repeated_rows.append(repeated[(repeated >= start) & (repeated < stop)])
+        for found, numbers in ((repeated_rows, fit.repeated_rows + origin), (surplus_rows, fit.surplus_rows + origin)):
+            found.append(numbers[(numbers >= start) & (numbers < stop)])
     periods = np.array([fit.period for fit in fits])
     wander = np.abs(np.cumsum((periods - periods.mean()) * np.diff(edges))).max()
     return Fit(
@@ -141,6 +145,7 @@ def _fit_in_parts(rows: Rows) -> Fit:
         np.concatenate(hole_rows),
         np.concatenate(hole_lengths),
         np.concatenate(repeated_rows),
+        np.concatenate(surplus_rows),
         max(fit.jitter for fit in fits),
         max(fit.worst_error for fit in fits) + wander,
     )
