@@ -15,7 +15,7 @@ from ecg_host import exports
 from ecg_host.decoders import DEFAULT_DECODER
 from ecg_host.emulator.demo_signal import demo_source
 from ecg_host.emulator.front_ends import ideal
-from ecg_host.emulator.node import EmulatedNode
+from ecg_host.emulator.node import NODE_NAME, EmulatedNode
 from ecg_host.encoding import encode_source
 from ecg_host.errors import EcgError
 from ecg_host.exports.excerpt import select
@@ -144,7 +144,7 @@ def emulate(
     feed = ideal(demo_source() if signal is None else _source(signal, sample_rate_hz, unit, channel))
     for notice in feed.notices:
         _log.warning(notice)
-    with EmulatedNode(feed, speed=speed, settings={"profile": profile}) as node:
+    with EmulatedNode(feed, speed=speed, settings={"name": NODE_NAME, "profile": profile}) as node:
         yield node.port
 
 

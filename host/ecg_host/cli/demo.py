@@ -15,7 +15,7 @@ from ecg_host.cli.words import gaps_in_words
 from ecg_host.emulator import front_ends
 from ecg_host.emulator.demo_signal import DESCRIPTION, demo_source
 from ecg_host.emulator.host_node import HostNode
-from ecg_host.emulator.node import EmulatedNode, why_unavailable
+from ecg_host.emulator.node import NODE_NAME, EmulatedNode, why_unavailable
 from ecg_host.errors import EcgError
 from ecg_host.links.recorder import Recorder
 from ecg_host.links.serial_port import SerialLink
@@ -50,7 +50,8 @@ def run(arguments: argparse.Namespace) -> None:
             tell(f"The firmware cannot run here: {reason}. The host's encoder, which gives the same bytes, stands in.")
             job = HostNode(demo_source(arguments.seconds), path, request, arguments.speed)
         else:
-            node = stack.enter_context(EmulatedNode(front_ends.ideal(source), speed=arguments.speed))
+            node = EmulatedNode(front_ends.ideal(source), speed=arguments.speed, settings={"name": NODE_NAME})
+            stack.enter_context(node)
             tell(f"The firmware is running on MicroPython, as an emulated ESP32 on {node.port}.")
             job = Recorder(SerialLink(node.port), path, request, line.tell)
         tell(f"Replaying {DESCRIPTION}. Ctrl-C ends it early.")

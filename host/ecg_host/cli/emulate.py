@@ -9,7 +9,7 @@ from ecg_host.cli.input_options import add_input_options, source_from_arguments
 from ecg_host.cli.options import add_profile, add_speed, tell
 from ecg_host.emulator import front_ends
 from ecg_host.emulator.demo_signal import DESCRIPTION, demo_source
-from ecg_host.emulator.node import EmulatedNode
+from ecg_host.emulator.node import NODE_NAME, EmulatedNode
 
 _CHECK_EVERY_S = 5
 
@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     source = source_from_arguments(arguments.record, arguments) if arguments.record else demo_source()
-    settings: dict[str, object] = {"profile": arguments.profile}
+    settings: dict[str, object] = {"name": NODE_NAME, "profile": arguments.profile}
     if arguments.mains:
         settings["mains"] = "off" if arguments.mains == "off" else int(arguments.mains)
     if arguments.front_end == "ideal":

@@ -27,6 +27,7 @@ from ecg_node.settings import FILE_NAME
 
 _BOARD_FOLDER = Path(__file__).parent / "board"
 _PATIENCE_S = 60
+NODE_NAME = "emulated"  # for users' emulators: a host then takes one that is started again for the same node, rebooted
 
 Event = dict[str, Any]
 

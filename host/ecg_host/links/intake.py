@@ -21,10 +21,12 @@ class Intake:
 
     def take_frame(self, body: bytes, now_s: float) -> None:
         frame = parse_frame(body, self.header.parameters.frame_samples)
+        self.tape.check_frame(frame)
         if self.ledger.add(frame.index, now_s):
             self.tape.add_frame(frame, body, now_s)
 
     def take_status(self, status: Status) -> None:
+        self.tape.check_status(status)
         self.node_has_stopped = not status.running
         self._give_up(status.oldest_frame, status.next_frame)
         if status.oldest_frame < self.ledger.confirmable:

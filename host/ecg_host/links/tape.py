@@ -23,7 +23,7 @@ class Tape:
         self.limit = None if seconds is None else max(round(seconds * header.sample_rate_hz), 1)
         self.end = 0  # the position after the last frame known to exist
         self.gaps = self.missing_samples = 0
-        self._held_samples = 0
+        self._held_samples = self._held_end = 0
         self._origin = 0
         self._gap_end = -1
         self._sighting: tuple[int, float] | None = None  # a position of the node's, and when it was there
@@ -66,9 +66,11 @@ class Tape:
         self.writer.begin_stream(Placement(header, origin))
 
     def add_frame(self, frame: Frame, body: bytes, now_s: float) -> None:
-        self.writer.write_frame(body)
         start = self._position(frame.index)
+        self.writer.write_frame(body)
         self.end = max(self.end, start + frame.samples)
+        if not frame.is_empty:
+            self._held_end = max(self._held_end, start)
         self._held_samples += self._within_limit(start + frame.samples) - start
         for run_start, run_stop, flags in frame.flag_runs():
             if flags & MISSING:
@@ -94,9 +96,19 @@ class Tape:
             self._write_health()
             self._next_health = position + round(_HEALTH_EVERY_S * self.header.sample_rate_hz)
 
+    def _check_reach(self, position: int) -> None:
+        """A gap past the format's limit would keep the whole file from opening."""
+        if position - self._held_end > MAX_GAP_DAYS * 86400 * self.header.sample_rate_hz:
+            raise EcgError(f"The node is over {MAX_GAP_DAYS} days past its last frame. Start a new recording.")
+
+    def check_frame(self, frame: Frame) -> None:
+        self._check_reach(self._position(frame.index + 1))
+
+    def check_status(self, status: Status) -> None:
+        self._check_reach(self._position(status.next_frame + 1) + status.samples_since_frame)
+
     def skip_to(self, position: int) -> None:
-        if position - self.end > MAX_GAP_DAYS * 86400 * self.header.sample_rate_hz:
-            raise EcgError(f"The node was gone for over {MAX_GAP_DAYS} days. Start a new recording.")
+        self._check_reach(position)
         self._note_gap(self.end, position)
         self.end = max(self.end, position)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from ecg_host.wire import fields
 from ecg_node.protocol import MISSING
 
-_MAX_INDEX = 1 << 29
+MAX_FRAMES = 1 << 29
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,7 +44,7 @@ class Frame:
 def parse_frame(body: bytes, frame_samples: int) -> Frame:
     reader = fields.Reader(body)
     index, has_notes = divmod(reader.number(), 2)
-    if index >= _MAX_INDEX:
+    if index >= MAX_FRAMES:
         raise fields.MalformedError("the frame's index is past the limit")
     if not has_notes:
         return Frame(index, reader.rest(), frame_samples)

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 from ecg_host.errors import EcgError
 from ecg_host.wire import fields
+from ecg_host.wire.frames import MAX_FRAMES
 from ecg_node import VERSION, protocol
 from ecg_node.parameters import Parameters
 
@@ -99,6 +100,8 @@ def parse_message(body: bytes) -> Message | None:
         return _parse_header(reader)
     if kind == protocol.STATUS:
         boot_id, stream_id, state, oldest, following, samples = (reader.number() for _ in range(6))
+        if not oldest <= following <= MAX_FRAMES:
+            raise fields.MalformedError("the backlog's ends make no sense")
         health = {name: reader.number() for name in HEALTH_COUNTERS}
         return Status(
             boot_id, stream_id, bool(state & 1), bool(state & 2), bool(state & 4), oldest, following, samples, health
