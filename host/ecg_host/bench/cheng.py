@@ -24,7 +24,7 @@ _METHODS: dict[str, tuple[str, dict[str, Any], tuple[Cell, Cell, Cell]]] = {
 
 def tasks(settings: Settings) -> list[Task]:
     return [
-        Task(measure, {"record": record, "measurements": measurements, "seconds": settings.excerpt_s(24, 4)})
+        Task(measure, {"record": record, "measurements": measurements, "seconds": settings.excerpt_s(16, 2)})
         for record in records_for(settings)
         for measurements in ((100, 200) if settings.quick else (100, 150, 200, 250, 300))
     ]
@@ -60,7 +60,7 @@ def report(rows: list[Row], settings: Settings) -> Report:
     ]
     method = (
         f"The paper's own recordings are not public, so this is MIT-BIH resampled to {_RATE_HZ} Hz: "
-        f"{settings.excerpt_s(24, 4):g} s of windows spread through each of {len(distinct(rows, 'record'))} test "
+        f"{settings.excerpt_s(16, 2):g} s of windows spread through each of {len(distinct(rows, 'record'))} test "
         f"records. n = {_WINDOW}, d = {_ONES}, exact measurements. The published times are MATLAB's, on a laptop."
     )
     columns = ["decoder", "PRD", "PRDN", "published PRD", "Pearson", "published", "ms a window", "published"]

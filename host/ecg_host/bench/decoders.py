@@ -18,19 +18,24 @@ def decoders_for(case: str) -> list[str]:
     return [name for name in DECODER_NAMES if name != "csnet" or CASES[case][1] == CSNET_MATRIX]
 
 
+def marker_for(decoder: str) -> str:
+    """Matplotlib's colours repeat after ten."""
+    return "o" if DECODER_NAMES.index(decoder) < 10 else "s"
+
+
 def tasks(settings: Settings) -> list[Task]:
     return [
-        Task(measure, {"record": record, "case": case, "seconds": settings.excerpt_s(34, 2)})
+        Task(measure, {"record": record, "case": case, "seconds": settings.excerpt_s(23, 1.5)})
         for record in records_for(settings)
         for case in CASES
     ]
 
 
 def measure(data: Data, record: str, case: str, seconds: float) -> list[Row]:
-    lead, (profile, overrides) = data.lead(record), CASES[case]
+    lead, (profile, overrides) = data.lead(record, seconds=seconds), CASES[case]
     with recorded(lead, profile, **overrides) as recording:
         return [
-            {"record": record, "case": case, "decoder": name, **recording_scores(recording, lead, name, seconds)}
+            {"record": record, "case": case, "decoder": name, **recording_scores(recording, lead, name)}
             for name in decoders_for(case)
         ]
 
@@ -38,15 +43,15 @@ def measure(data: Data, record: str, case: str, seconds: float) -> list[Row]:
 def report(rows: list[Row], settings: Settings) -> Report:
     pairs = [(case, column) for case in CASES for column in ("prd", "prdn")]
     lines = [[name, *(mean(rows, column, decoder=name, case=case) for case, column in pairs)] for name in DECODER_NAMES]
-    bits = [mean(rows, "bits_per_sample", case=case) for case in CASES]
     method = (
-        f"{settings.excerpt_s(34, 2):g} s of frames spread through each of {len(distinct(rows, 'record'))} test "
-        "records, through the node's codec; means over records. Bits per sample: "
-        f"{', '.join(f'{case} {each:.2f}' for case, each in zip(CASES, bits, strict=True))}."
+        f"The first {settings.excerpt_s(23, 1.5):g} s of {len(distinct(rows, 'record'))} test records, through the "
+        "node's codec; means over records. Classic 52/256 is CSNet's matrix."
     )
     curves = [
-        Curve(name, bits, [mean(rows, "prd", decoder=name, case=case) for case in CASES], "os"[index // 10 % 2])
-        for index, name in enumerate(DECODER_NAMES)
+        Curve(
+            name, *([mean(rows, "prd", decoder=name, case=case)] for case in ("monitor", "classic")), marker_for(name)
+        )
+        for name in decoders_for("classic")
     ]
     table = Table("Error", ["decoder", *(f"{case} {column.upper()}" for case, column in pairs)], lines)
-    return Report(method, [table], [Plot("prd", ", ".join(CASES), "bits per sample", "PRD (%)", curves, log_y=True)])
+    return Report(method, [table], [Plot("prd", "PRD (%)", "on monitor", "on classic", curves)])

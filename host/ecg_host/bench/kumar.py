@@ -8,6 +8,7 @@ from ecg_host.bench.experiment import Cell, Curve, Plot, Report, Row, Settings, 
 from ecg_host.bench.trials import GOOD_PRD, recorded, recording_scores, records_for, verdict
 
 _WINDOW = 512
+_SAVINGS = (20, 50, 65, 75, 85)
 CSNET_MATRIX = {"window": 256, "measurements": 52}
 # Means of the paper's results for each record. PMS: (PSS and PRD over all 48 records, then over the ten held out).
 PUBLISHED_BSBL = {
@@ -65,12 +66,12 @@ _TABLE_IV_FACTOR = 8  # one record's figure needs more signal than a mean over 4
 
 
 def tasks(settings: Settings) -> list[Task]:
-    seconds = settings.excerpt_s(23, 6)
+    seconds = settings.excerpt_s(17, 6)
     held_out = records_for(settings, KUMAR_TEST_RECORDS)
     cases = [
         ("sweep", record, saving, seconds)
         for record in records_for(settings, MITDB_RECORDS)
-        for saving in ((65, 80) if settings.quick else PUBLISHED_BSBL)
+        for saving in ((65, 85) if settings.quick else _SAVINGS)
     ]
     cases += [("table IV", record, _PUBLISHED_RECORDS[record][0], _TABLE_IV_FACTOR * seconds) for record in held_out]
     names = ("part", "record", "saving", "seconds")
@@ -110,7 +111,7 @@ def _compared(rows: list[Row], saving: int, published_pss: float, published_prd:
 
 def report(rows: list[Row], settings: Settings) -> Report:
     sweep, by_record, csnet = (select(rows, part=part) for part in ("sweep", "table IV", "csnet"))
-    savings, seconds = distinct(sweep, "pms"), settings.excerpt_s(23, 6)
+    savings, seconds = distinct(sweep, "pms"), settings.excerpt_s(17, 6)
     method = (
         f"The first lead of {len(distinct(sweep, 'record'))} records, encoded whole with the classic profile (d = 4); "
         f"PSS counts every byte of the file. BSBL-BO (n = {_WINDOW}) decodes {seconds:g} s of frames spread through "

@@ -15,7 +15,7 @@ from ecg_host.schemes import difference_codec, radio_power_mw, sensing_matrix, w
 
 _RATE_HZ, _WINDOW, _SAMPLE_BITS = 128, 256, 12
 _MOST_OFFSET_COUNTS = 100
-_COUNTS = (252, 240, 224, 208, 192, 176, 160, 144, 128, 112, 96, 80, 64, 48, 32)
+_COUNTS = (252, 240, 224, 192, 160, 128, 112, 96, 64, 32)
 _MATRICES = ("bernoulli-sparse", "bernoulli", "gaussian")
 _FIGURE_5_COUNT = 160
 _WAVELET = "wavelet codec"
@@ -38,7 +38,7 @@ _PUBLISHED = {
 
 
 def tasks(settings: Settings) -> list[Task]:
-    counts = (224, _FIGURE_5_COUNT, 96) if settings.quick else _COUNTS
+    counts = (_FIGURE_5_COUNT, 96) if settings.quick else _COUNTS
     return [
         Task(measure, {"record": record, "counts": counts, "seconds": settings.excerpt_s(60, 10)})
         for record in records_for(settings)

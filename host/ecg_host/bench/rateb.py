@@ -15,13 +15,13 @@ from ecg_host.schemes import sensing_matrix
 _RECORDS = ("100", "112", "123", "200", "222")
 _WINDOW, _ONES, _BITS = 512, 12, 11
 _MATRICES = ("scattered", "demodulator")
-_RATIOS = (40, 50, 55, 60, 65, 70, 74, 77, 80, 83, 86)
-_FCE_DRAWS = 20
+_RATIOS = (40, 50, 60, 68, 74, 77, 80, 84)
+_FCE_DRAWS = 10
 _VERY_GOOD_DB, _GOOD_DB = 34, 21
 # The paper's λ for FCE. Two other defaults allow for noise that this filtered signal lacks.
 _OPTIONS: dict[str, dict[str, Any]] = {
     "fce": {"penalty": 1.0},
-    "bpdn": {"misfit": 0.0, "iterations": 300},
+    "bpdn": {"misfit": 0.0},
     "bsbl-bo": {},
     "wlm": {"penalty": 1e-5},
     "womp": {},
@@ -44,7 +44,7 @@ _PUBLISHED_GAINS = {
 
 
 def tasks(settings: Settings) -> list[Task]:
-    seconds = settings.excerpt_s(30, 3)
+    seconds = settings.excerpt_s(14, 1.5)
     accuracy = [
         Task(measure_accuracy, {"record": record, "kind": kind, "ratio": ratio, "seconds": seconds})
         for record in records_for(settings, _RECORDS)
@@ -131,7 +131,7 @@ def report(rows: list[Row], settings: Settings) -> Report:
     method = (
         f"The last quarter of records {', '.join(distinct(rows, 'record'))}, filtered to 0.5-40 Hz with zero phase; "
         f"n = {_WINDOW}, d = {_ONES}, {_BITS}-bit measurements. FCE decodes all of it, with {_FCE_DRAWS} matrices a "
-        f"record; the others decode {settings.excerpt_s(30, 3):g} s of it, with one. ARSNR is the mean of the windows' "
+        f"record; the others decode {settings.excerpt_s(14, 1.5):g} s of it, with one. ARSNR is the mean of the windows' "
         "power ratios, so easy windows dominate it."
     )
     tables = [

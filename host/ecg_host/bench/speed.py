@@ -1,5 +1,6 @@
 """The decoders' speed on one core, in CPU time, beside the targets."""
 
+import math
 import time
 from collections.abc import Callable
 from functools import partial
@@ -8,9 +9,9 @@ import numpy as np
 
 from ecg_host.arrays import Floats
 from ecg_host.bench.data import MITDB_RATE_HZ, Data
-from ecg_host.bench.decoders import CASES, decoders_for
+from ecg_host.bench.decoders import CASES, decoders_for, marker_for
 from ecg_host.bench.experiment import Cell, Curve, Plot, Report, Row, Settings, Table, Task, mean, select
-from ecg_host.bench.trials import spread, verdict
+from ecg_host.bench.trials import verdict
 from ecg_host.decoders import DECODER_NAMES, make_decoder
 from ecg_host.decoders.base import Decoder
 from ecg_host.sensing.codec import Codec
@@ -19,12 +20,12 @@ from ecg_node.profiles import parameters_for
 _RECORD = "100"
 _PRODUCT_WINDOWS = 256
 _CR_SPARSE_MS = 260  # its BSBL-BO on one core of an x86-64 virtual machine: n = 512, m = 180, 20 iterations
-_LIVE_WINDOWS = 4
+_LIVE_SHARE = 5  # one window in this many is also timed alone
 
 
 def tasks(settings: Settings) -> list[Task]:
     """One task, so that timings never share the machine with each other."""
-    return [Task(measure, {"seconds": settings.excerpt_s(60, 1), "least_s": 0.02 if settings.quick else 0.2})]
+    return [Task(measure, {"seconds": settings.excerpt_s(30, 1), "least_s": 0.002 if settings.quick else 0.1})]
 
 
 def measure(data: Data, seconds: float, least_s: float) -> list[Row]:
@@ -35,7 +36,7 @@ def measure(data: Data, seconds: float, least_s: float) -> list[Row]:
         for name in decoders_for(case):
             decoder = make_decoder(name, matrix, MITDB_RATE_HZ)
             batch_ms = _time_ms(partial(decoder.decode, measurements, steps), least_s) / len(steps)
-            live = steps[:_LIVE_WINDOWS]
+            live = steps[: max(len(steps) // _LIVE_SHARE, 1)]
             live_ms = _time_ms(partial(_decode_singly, decoder, measurements, live), least_s) / len(live)
             rows.append(
                 {"case": case, "decoder": name, "ms": batch_ms, "live_ms": live_ms, "live_speed": window_ms / live_ms}
@@ -55,9 +56,10 @@ def _sensed(data: Data, case: str, seconds: float) -> tuple[Floats, Floats, Floa
     lead, (profile, overrides) = data.lead(_RECORD), CASES[case]
     codec = Codec(parameters_for(profile, MITDB_RATE_HZ, round(1000 * lead.uv_per_count), **overrides))
     length = codec.parameters.frame_samples
-    starts = length * spread(len(lead.counts) // length, seconds * MITDB_RATE_HZ / length)
-    measured = codec.decode(codec.encode(lead.counts[starts[:, None] + np.arange(length)]))
-    return codec.matrix, measured.values * lead.uv_per_count / 1000, measured.steps * lead.uv_per_count / 1000
+    counts = lead.counts[: math.ceil(seconds * MITDB_RATE_HZ / length) * length]
+    measured = codec.decode(codec.encode(counts[: len(counts) // length * length].reshape(-1, length)))
+    wanted, mv_per_count = math.ceil(seconds * MITDB_RATE_HZ / codec.parameters.window), lead.uv_per_count / 1000
+    return codec.matrix, measured.values[:wanted] * mv_per_count, measured.steps[:wanted] * mv_per_count
 
 
 def _decode_singly(decoder: Decoder, measurements: Floats, steps: Floats) -> None:
@@ -110,7 +112,7 @@ def report(rows: list[Row], settings: Settings) -> Report:
         for name, speed in zip(DECODER_NAMES, speeds, strict=True)
     ]
     method = (
-        f"CPU time on one core, once the decoder is built, over {settings.excerpt_s(60, 1):g} s of record {_RECORD}. "
+        f"CPU time on one core, once the decoder is built, over {settings.excerpt_s(30, 1):g} s of record {_RECORD}. "
         f"Live decoding takes one window a call. Matrix products take {_PRODUCT_WINDOWS} windows."
     )
     note = (
@@ -122,8 +124,8 @@ def report(rows: list[Row], settings: Settings) -> Report:
         Table("Time a window", ["decoder", *(f"{case} (ms)" for case in CASES), "live, times real time"], lines),
     ]
     curves = [
-        Curve(name, [row["ms"] for row in own], [row["live_ms"] for row in own], "os"[index // 10 % 2])
-        for index, name in enumerate(DECODER_NAMES)
+        Curve(name, [row["ms"] for row in own], [row["live_ms"] for row in own], marker_for(name))
+        for name in DECODER_NAMES
         if (own := select(rows, decoder=name))
     ]
     plot = Plot("time", "Time a window on each matrix", "in a batch (ms)", "live (ms)", curves, log_x=True, log_y=True)

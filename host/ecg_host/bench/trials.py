@@ -23,7 +23,7 @@ GOOD_PRD = 9.0  # the papers' limit for a good reconstruction
 
 
 def records_for(settings: Settings, records: Sequence[str] = TEST_RECORDS) -> Sequence[str]:
-    return records[:2] if settings.quick else records
+    return records[:1] if settings.quick else records
 
 
 def spread(available: int, wanted: float) -> Counts:

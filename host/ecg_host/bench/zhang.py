@@ -22,8 +22,8 @@ from ecg_host.schemes import cut_and_align, qrs_mask, sensing_matrix
 
 _UNDERSAMPLING_RATES_HZ = (128, 360)  # the paper's, and MIT-BIH's own
 _KEPT_PERCENTS = (70, 60, 50, 40, 30)
-_UNDERSAMPLING_FACTOR = 6  # its rows are beats, so it needs more signal than the decoders
-_PERCENTS = (70, 60, 50, 45, 40, 35, 30, 25, 20, 15)
+_UNDERSAMPLING_FACTOR = 10  # its rows are beats, so it needs more signal than the decoders
+_PERCENTS = (70, 55, 45, 35, 30, 25, 20, 15)
 # The paper's pursuits work in frequency.
 _DECODERS: dict[str, dict[str, Any]] = {
     "omp": {"basis": "dct"},
@@ -36,7 +36,7 @@ _PUBLISHED = {128: (None, None, 55, 55), 260: (None, None, 40, 45), 360: (50, No
 
 
 def tasks(settings: Settings) -> list[Task]:
-    seconds = settings.excerpt_s(10, 2)
+    seconds = settings.excerpt_s(6, 1)
     percents = _PERCENTS[::3] if settings.quick else _PERCENTS
     kept_percents = _KEPT_PERCENTS[::4] if settings.quick else _KEPT_PERCENTS
     undersampled_s = _UNDERSAMPLING_FACTOR * seconds
@@ -86,7 +86,7 @@ def measure_decoders(data: Data, record: str, rate_hz: int, percents: list[int],
 
 
 def report(rows: list[Row], settings: Settings) -> Report:
-    seconds = settings.excerpt_s(10, 2)
+    seconds = settings.excerpt_s(6, 1)
     method = (
         f"The paper's database of normal rhythms is not used: these are {len(distinct(rows, 'record'))} MIT-BIH test "
         f"records, resampled. Undersampling takes the first {_UNDERSAMPLING_FACTOR * seconds:g} s of each, with beats "
