@@ -1,4 +1,15 @@
-"""Options of the hardware-in-the-loop suite."""
+"""Options of the hardware-in-the-loop suite, and where it leaves its results."""
+
+import argparse
+from pathlib import Path
+
+import pytest
+
+from ecg_host.errors import EcgError
+
+RESULTS_FOLDER = Path(__file__).parents[1] / "hil-results"
+
+pytest.register_assert_rewrite("hil_tests.rig.checks")
 
 
 def pytest_addoption(parser):
@@ -7,3 +18,20 @@ def pytest_addoption(parser):
         metavar="PORT",
         help="run the on-target tests on the MicroPython at this port (default: the one on this computer)",
     )
+    parser.addoption("--rig", type=_rig, metavar="F.toml", help="test these real boards (default: emulated ones)")
+
+
+@pytest.hookimpl(tryfirst=True)  # before the JUnit plugin looks
+def pytest_configure(config):
+    config.option.xmlpath = config.option.xmlpath or str(RESULTS_FOLDER / "junit.xml")
+    if config.getoption("--rig", None) and config.getoption("numprocesses", None):
+        raise pytest.UsageError("Two workers cannot share a real board. Leave out -n.")
+
+
+def _rig(path):
+    from hil_tests.rig.description import load_rig
+
+    try:
+        return load_rig(Path(path))
+    except EcgError as error:
+        raise argparse.ArgumentTypeError(str(error)) from error

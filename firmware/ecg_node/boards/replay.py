@@ -48,7 +48,7 @@ class ReplaySampler(Sampler):
         super().start()
 
     def take(self, window: "array[int]", start: int, stop: int, window_offset: int) -> int:
-        stop = super().take(window, start, stop, window_offset)
+        stop = Sampler.take(self, window, start, stop, window_offset)  # with `super`, calling this would allocate
         while start < stop:
             count = self._file.readinto(self._block, 2 * min(stop - start, _BLOCK_SAMPLES)) >> 1
             if not count:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from ecg_host.errors import EcgError
@@ -11,6 +12,7 @@ from ecg_host.flashing.board import Board, examine
 from ecg_host.flashing.compiler import compile_firmware
 from ecg_host.flashing.console import Console, find_port
 from ecg_host.flashing.install import Plan
+from ecg_host.flashing.mpremote import MpremoteError, run_mpremote
 from ecg_host.flashing.settings import check_values, settle
 from ecg_host.keys import save_key
 from ecg_node.settings import FILE_NAME, REPLAY_FILE_NAME
@@ -35,7 +37,7 @@ class Flashed:
 
 
 def flash(order: Order, tell: Callable[[str], None], may_replace_main: Callable[[], bool]) -> Flashed:
-    """Nothing is written, here or on the board, until every check has passed."""
+    """Nothing is written, here or on the board, until every check has passed and the user has agreed."""
     check_values(order.changes)
     console = Console(order.port or find_port())
     board = examine(console.port, order.family)
@@ -55,6 +57,8 @@ def flash(order: Order, tell: Callable[[str], None], may_replace_main: Callable[
     }
     plan = Plan(board, files, last_files)
     if board.has_foreign_main() and not may_replace_main():
+        with suppress(MpremoteError):
+            run_mpremote(console.port, [("reset",)], {})  # so that it runs again
         raise EcgError(
             "The board has a main.py that is not this firmware's, so nothing was changed. "
             f"Add --yes to replace it; it is then kept on the board as {plan.main_copy}."

@@ -8,7 +8,7 @@ from ecg_host.errors import EcgError
 from ecg_host.flashing.compiler import emitted_format
 from ecg_host.flashing.mpremote import MpremoteError, run_mpremote
 from ecg_host.wire.messages import printable
-from ecg_node.settings import FILE_NAME
+from ecg_node.settings import FILE_NAME, REPLAY_NAME_PREFIX
 
 FAMILIES = {"esp32": "esp32", "pyboard": "stm32"}  # by `sys.platform`
 PACKAGE_FOLDERS = ("lib/ecg_node", "ecg_node")  # a copy in the second would be imported first
@@ -81,6 +81,11 @@ class Board:
         if self.version >= _TESTED_VERSION:
             return []
         return [f"The firmware is tested on MicroPython {_dotted(_TESTED_VERSION)} and later. Upgrade if it fails."]
+
+    def settings_to_keep(self) -> dict[str, object]:
+        """None of a test's, which would be wrong for a wearer."""
+        settings = self.settings or {}
+        return {} if str(settings.get("name")).startswith(REPLAY_NAME_PREFIX) else settings
 
     def has_foreign_main(self) -> bool:
         """A new STM32 comes with one that holds a comment alone."""

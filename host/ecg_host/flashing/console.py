@@ -7,6 +7,7 @@ from contextlib import suppress
 from serial.tools.list_ports import comports
 
 from ecg_host.errors import EcgError
+from ecg_host.flashing.mpremote import MpremoteError, run_mpremote
 from ecg_host.links.base import LinkError
 from ecg_host.links.serial_port import SerialLink
 from ecg_host.wire import commands
@@ -15,6 +16,7 @@ from ecg_host.wire.messages import Problem, Status, parse_message, printable
 from ecg_host.wire.packets import MESSAGE_TAG, Packet, Parser
 
 _BOOT_S = 30.0
+_IMPORT_S = 20.0
 _ASK_AGAIN_S = 0.2
 
 
@@ -41,12 +43,17 @@ class Console:
         if isinstance(answer, Problem):
             raise EcgError(f"The node is flashed but cannot record: {answer.text}. Flash again with that put right.")
         if answer is None:
+            with suppress(MpremoteError):  # a failed import is printed once, perhaps before the port was open
+                run_mpremote(self.port, [("exec", "import ecg_node.app")], {}, self._hear_line, _IMPORT_S)
             if errors := re.findall(rb"^\w*(?:Error|Exception)\b[ -~]*", self._heard, re.MULTILINE):
                 raise EcgError(f"The firmware fails on this board ({errors[-1].decode()}). `mpremote repl` shows more.")
             raise EcgError(
                 f"The firmware is on the board, but no node answers on {self.port}. Press its reset button and try "
                 "`ecg-host listen`. If that fails, see whether a boot.py on the board keeps main.py from running."
             )
+
+    def _hear_line(self, line: str) -> None:
+        self._heard += b"\n" + line.encode()
 
     async def _try_port(self) -> None:
         try:

@@ -6,20 +6,20 @@ from ecg_host.errors import EcgError
 from ecg_host.flashing.board import Board
 from ecg_host.wire.messages import printable
 from ecg_node.identity import is_classic_esp32, name_for
-from ecg_node.settings import FILE_NAME, REPLAY_NAME_PREFIX, check
+from ecg_node.settings import FILE_NAME, check
 
 _AD8232_GAIN = 1100
 _SUPPLY_MV = 3300
 _RAIL_MARGIN_MV = 100
 _ADCS = {"esp32": (_SUPPLY_MV, 150, 2450), "stm32": (4096, 0, 4095)}  # counts for the supply; the linear range
-_NOT_CARRIED_OVER = ("key", "replay")
+_SET_BY_FLASH = ("key", "replay")
 _CLASSIC_ESP32_TAKEN_PINS = (1, 3, 6, 7, 8, 9, 10, 11)  # the console and the flash chip
 _CLASSIC_ESP32_ADC1_PINS = range(32, 40)
 
 
 def check_values(values: Mapping[str, object]) -> None:
     for name, value in values.items():
-        if name in _NOT_CARRIED_OVER:
+        if name in _SET_BY_FLASH:
             raise EcgError(f"The setting {name} is not set by hand. See `ecg-host flash --help`.")
         if problem := check(name, value):
             raise EcgError(f"In a node's settings, {printable(problem)}. Nothing was changed.")
@@ -47,7 +47,7 @@ def settle(
         "link": "ble" if board.has_ble else "uart",
     }
     if not from_defaults:
-        settings |= _carried_over(board, tell)
+        settings |= carried_over(board, tell)
     if divider:
         middle_mv = _SUPPLY_MV / 2
         swing_mv = middle_mv - _RAIL_MARGIN_MV
@@ -55,23 +55,20 @@ def settle(
     settings |= changes
     if changes.get("uart_id") is not None and "link" not in changes:
         settings["link"] = "uart"
-    if changes.get("replay") and "name" not in changes:
-        settings["name"] = REPLAY_NAME_PREFIX + board.unique_id[-4:]
     _check_link(board, settings, changes)
     _check_pins(board, settings)
     return settings
 
 
-def _carried_over(board: Board, tell: Callable[[str], None]) -> dict[str, object]:
+def carried_over(board: Board, tell: Callable[[str], None]) -> dict[str, object]:
+    """The board's settings that are sound, without its key."""
     if board.settings is None:
         tell(f"The board's {FILE_NAME} cannot be understood, so the settings start from their defaults.")
-    if not board.settings or board.settings.get("replay"):  # a test's settings would be wrong for a wearer
-        return {}
     kept = {}
-    for name, value in board.settings.items():
+    for name, value in board.settings_to_keep().items():
         if problem := check(name, value):
             tell(f"Dropped from the board's settings: {printable(problem)}.")
-        elif name not in _NOT_CARRIED_OVER:
+        elif name not in _SET_BY_FLASH:
             kept[name] = value
     return kept
 

@@ -106,7 +106,7 @@ class World:
         self._callback = None
 
     def reset(self):
-        self._callback, self._queued, self.is_awake = None, [], False
+        self._callback, self._queued, self.is_awake = None, [], True  # SDN is pulled up
         self._ticks_offset_us = -self.now_us
 
     def sleep_us(self, duration_us):
