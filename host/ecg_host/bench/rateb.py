@@ -18,6 +18,8 @@ _MATRICES = ("scattered", "demodulator")
 _RATIOS = (40, 50, 60, 68, 74, 77, 80, 84)
 _FCE_DRAWS = 10
 _VERY_GOOD_DB, _GOOD_DB = 34, 21
+_CLAIMS = {74: (_VERY_GOOD_DB, _VERY_GOOD_DB), 80: (_GOOD_DB, _GOOD_DB - 1)}  # CR: published, and least accepted
+_OWN_RANGE = "fce, a range for each window"
 # The paper's λ for FCE. Two other defaults allow for noise that this filtered signal lacks.
 _OPTIONS: dict[str, dict[str, Any]] = {
     "fce": {"penalty": 1.0},
@@ -49,7 +51,7 @@ def tasks(settings: Settings) -> list[Task]:
         Task(measure_accuracy, {"record": record, "kind": kind, "ratio": ratio, "seconds": seconds})
         for record in records_for(settings, _RECORDS)
         for kind in _MATRICES
-        for ratio in ((74, 80) if settings.quick else _RATIOS)
+        for ratio in (_CLAIMS if settings.quick else _RATIOS)
     ]
     windows = (256,) if settings.quick else _PUBLISHED_GAINS
     return accuracy + [Task(measure_time, {"window": window, "seconds": seconds}) for window in windows]
@@ -62,33 +64,37 @@ def _filtered_test_part(data: Data, record: str) -> Floats:
     return values[len(values) * 3 // 4 :]
 
 
-def _trial(name: str, windows: Floats, kind: str, ratio: int, seed: int) -> tuple[Floats, float]:
+def _trial(
+    name: str, windows: Floats, kind: str, ratio: int, seed: int, own_range: bool = False
+) -> tuple[Floats, float]:
     window = windows.shape[1]
     matrix = sensing_matrix(kind, round(window * (1 - ratio / 100)), window, ones=_ONES, seed=seed)
-    measurements, step_mv = quantized(windows @ matrix.T, _BITS)
+    exact = windows @ matrix.T
+    measurements, step_mv = quantized(exact, _BITS)
+    if own_range:
+        measurements = np.array([quantized(row, _BITS)[0] for row in exact])
     return timed_decode(name, matrix, measurements, MITDB_RATE_HZ, step_mv, **_OPTIONS[name])
 
 
 def measure_accuracy(data: Data, record: str, kind: str, ratio: int, seconds: float) -> list[Row]:
     values, rows = _filtered_test_part(data, record), []
-    for name in _OPTIONS:
+    for label in (*_OPTIONS, _OWN_RANGE) if ratio in _CLAIMS else _OPTIONS:
+        name = "fce" if label == _OWN_RANGE else label
         windows = spread_windows(values, _WINDOW, len(values) if name == "fce" else seconds * MITDB_RATE_HZ)
-        parts = np.array_split(windows, min(_FCE_DRAWS if name == "fce" else 1, len(windows)))
+        parts = enumerate(
+            np.array_split(windows, min(_FCE_DRAWS if name == "fce" else 1, len(windows))), 100 * int(record)
+        )
         rebuilt = np.concatenate(
-            [_trial(name, part, kind, ratio, 100 * int(record) + draw)[0] for draw, part in enumerate(parts)]
+            [_trial(name, part, kind, ratio, seed, label == _OWN_RANGE)[0] for seed, part in parts]
         )
         snr = np.mean((windows**2).sum(axis=1) / ((windows - rebuilt) ** 2).sum(axis=1))
-        rows.append(
-            {
-                "record": record,
-                "matrix": kind,
-                "cr": ratio,
-                "decoder": name,
-                "mean_snr": snr,
-                **scores(windows, rebuilt),
-            }
-        )
+        case = {"record": record, "matrix": kind, "cr": ratio, "decoder": label}
+        rows.append({**case, "mean_snr": snr, **scores(windows, rebuilt)})
     return rows
+
+
+def _arsnr_db(rows: list[Row], decoder: str, kind: str, ratio: int) -> float:
+    return float(10 * np.log10(mean(rows, "mean_snr", decoder=decoder, matrix=kind, cr=ratio)))
 
 
 def measure_time(data: Data, window: int, seconds: float) -> list[Row]:
@@ -109,16 +115,16 @@ def measure_time(data: Data, window: int, seconds: float) -> list[Row]:
 def report(rows: list[Row], settings: Settings) -> Report:
     ratios = distinct(rows, "cr")
     arsnr = {
-        (name, kind): [float(10 * np.log10(mean(rows, "mean_snr", decoder=name, matrix=kind, cr=cr))) for cr in ratios]
-        for name in _OPTIONS
-        for kind in _MATRICES
+        (name, kind): [_arsnr_db(rows, name, kind, cr) for cr in ratios] for name in _OPTIONS for kind in _MATRICES
     }
     claims: list[list[Cell]] = []
     for kind in _MATRICES:
-        for ratio, published_db, least_db in ((74, _VERY_GOOD_DB, _VERY_GOOD_DB), (80, _GOOD_DB, _GOOD_DB - 1)):
-            ours_db = arsnr["fce", kind][ratios.index(ratio)]
+        for ratio, (published_db, least_db) in _CLAIMS.items():
+            both_db = [_arsnr_db(rows, label, kind, ratio) for label in ("fce", _OWN_RANGE)]
             prdn = mean(rows, "prdn", decoder="fce", matrix=kind, cr=ratio)
-            claims.append([kind, ratio, ours_db, published_db, prdn, verdict(ours_db >= least_db)])
+            claims.append(
+                [kind, ratio, published_db, *(f"{db:.1f}, {verdict(db >= least_db)}" for db in both_db), prdn]
+            )
     grades = [(kind, least_db) for kind in _MATRICES for least_db in (_VERY_GOOD_DB, _GOOD_DB)]
     greatest = [
         [name]
@@ -131,15 +137,16 @@ def report(rows: list[Row], settings: Settings) -> Report:
     method = (
         f"The last quarter of records {', '.join(distinct(rows, 'record'))}, filtered to 0.5-40 Hz with zero phase; "
         f"n = {_WINDOW}, d = {_ONES}, {_BITS}-bit measurements. FCE decodes all of it, with {_FCE_DRAWS} matrices a "
-        f"record; the others decode {settings.excerpt_s(14, 1.5):g} s of it, with one. ARSNR is the mean of the windows' "
-        "power ratios, so easy windows dominate it."
+        f"record; the others decode {settings.excerpt_s(14, 1.5):g} s of it, with one. ARSNR is the mean of the "
+        "windows' power ratios, so easy windows dominate it."
     )
     tables = [
         Table(
-            "FCE",
-            ["matrix", "CR", "ARSNR (dB)", "published", "PRDN", "claim"],
+            "ARSNR of FCE in dB",
+            ["matrix", "CR", "published", "one range", "a range for each window", "PRDN"],
             claims,
-            "At CR 80, within 1 dB counts as met.",
+            "The paper does not say what range its 11 bits span. The other tables use one for all the windows of a "
+            "matrix. At CR 80 the claim is about 21 dB, and 20 counts as met.",
         ),
         Table(
             "Table 3: the greatest CR for each ARSNR, ours (published)",

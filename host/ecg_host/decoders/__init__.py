@@ -3,8 +3,11 @@
 from importlib import import_module
 from typing import Any
 
-from ecg_host.arrays import Floats
+from numpy.typing import ArrayLike
+
+from ecg_host.checks import check_range, finite_array
 from ecg_host.decoders.base import Decoder
+from ecg_host.decoders.options import check_options
 from ecg_host.errors import EcgError
 
 DEFAULT_DECODER = "learned"
@@ -37,13 +40,14 @@ def check_decoder_name(name: str) -> None:
         raise EcgError(f"There is no decoder named {name!r}. Choose one of: {', '.join(DECODER_NAMES)}.")
 
 
-def decoder_class(name: str) -> type[Decoder]:
-    check_decoder_name(name)
-    module, class_name = _CLASSES[name].rsplit(".", 1)
-    found: type[Decoder] = getattr(import_module(f"{__name__}.{module}"), class_name)
-    return found
-
-
-def make_decoder(name: str, matrix: Floats, sample_rate_hz: float, **options: Any) -> Decoder:
+def make_decoder(name: str, matrix: ArrayLike, sample_rate_hz: float, **options: Any) -> Decoder:
     """Build the decoder `name` for a matrix of shape `(m, n)`. `options` go to its constructor."""
-    return decoder_class(name)(matrix, sample_rate_hz, **options)
+    check_decoder_name(name)
+    check_range(sample_rate_hz, "sample_rate_hz", 100, 1000)
+    sensing = finite_array(matrix, "matrix", (2,))
+    if len(sensing) > sensing.shape[1] or not sensing.any():
+        raise EcgError("The matrix must have no more rows than columns, and not be all zeros. Is it transposed?")
+    module, class_name = _CLASSES[name].rsplit(".", 1)
+    constructor: type[Decoder] = getattr(import_module(f"{__name__}.{module}"), class_name)
+    check_options(name, constructor, options, sensing.shape[1])
+    return constructor(sensing, sample_rate_hz, **options)

@@ -11,9 +11,9 @@ import pywt
 from numpy.typing import ArrayLike
 
 from ecg_host.arrays import Floats
+from ecg_host.checks import check_range, check_whole, finite_array
 from ecg_host.errors import EcgError
 from ecg_host.schemes import huffman
-from ecg_host.schemes.checks import check_range, check_whole, finite_array
 
 _HEADER_BITS = 96  # the step as a float32, and two sizes
 

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ecg_host.arrays import Floats
+from ecg_host.checks import check_range, check_whole, finite_array
 from ecg_host.decoders import make_decoder
 from ecg_host.errors import EcgError
-from ecg_host.schemes.checks import check_options, check_range, check_whole, finite_array
 from ecg_host.sensing.matrix import MatrixSpec
 from ecg_node.parameters import MAX_WINDOW
 
@@ -54,15 +54,10 @@ def recover(
     **options: Any,
 ) -> Floats:
     """The windows, one a row, that `decoder` rebuilds from `windows @ matrix.T`, quantized at `step_mv`."""
-    sensing = finite_array(matrix, "matrix", (2,))
     measured = finite_array(measurements_mv, "measurements_mv", (1, 2))
-    check_range(sample_rate_hz, "sample_rate_hz", 100, 1000)
     check_range(step_mv, "step_mv", 0)
-    if len(sensing) > sensing.shape[1] or not sensing.any():
-        raise EcgError("The matrix must have no more rows than columns, and not be all zeros. Is it transposed?")
-    if measured.shape[-1] != len(sensing):
-        raise EcgError(f"The matrix has {len(sensing)} rows, but each window has {measured.shape[-1]} measurements.")
-    check_options(decoder, options, sensing.shape[1])
+    built = make_decoder(decoder, matrix, sample_rate_hz, **options)
+    if measured.shape[-1] != len(built.matrix):
+        raise EcgError(f"The matrix has {len(built.matrix)} rows, but a window has {measured.shape[-1]} measurements.")
     rows = np.atleast_2d(measured)
-    windows = make_decoder(decoder, sensing, sample_rate_hz, **options).decode(rows, np.full(len(rows), step_mv))
-    return windows.reshape(*measured.shape[:-1], -1)
+    return built.decode(rows, np.full(len(rows), step_mv)).reshape(*measured.shape[:-1], -1)
