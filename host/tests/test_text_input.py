@@ -71,6 +71,7 @@ def test_a_date_with_two_readings_is_not_guessed(tmp_path):
         ("1e308\n-1e308\n" * 9, RATE, "no row that can be read"),
         ("time,ecg\n" + rows("{},", TIME_S), {}, "no valid sample"),
         (rows("{},{}", INDEX * 1.5, ADC), {"rate_hz": 5}, "outside the 20 to 50000 Hz"),
+        ("time,ecg\n0,5\n1e-320,1\n", {}, "never advances"),
         ("", {}, "is empty"),
         ("time,ecg\n", {}, "no column of numbers"),
         (b"PK\x03\x04" + bytes(100), {}, "spreadsheet"),

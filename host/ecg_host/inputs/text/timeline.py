@@ -127,7 +127,8 @@ def _fit_in_parts(rows: Rows) -> Fit:
         try:
             if np.nanmax(np.abs(table["time"]), initial=0) > 1e20:
                 raise ClockError(int(np.nanargmax(np.abs(table["time"]))), "is beyond any clock")
-            fit = fit_clock(table["time"], table["value"], table["lead_off"])
+            times = np.where(np.abs(table["time"]) < 1e-20, 0, table["time"])  # a period that small would underflow
+            fit = fit_clock(times, table["value"], table["lead_off"])
         except ClockError as error:
             raise ClockError(origin + error.row, str(error)) from None
         if fits and not math.isclose(fit.period, fits[0].period, rel_tol=_AGREEMENT):
