@@ -18,6 +18,7 @@ def pytest_addoption(parser):
         metavar="PORT",
         help="run the on-target tests on the MicroPython at this port (default: the one on this computer)",
     )
+    parser.addoption("--frozen", action="store_true", help="the target has this firmware frozen in: test that copy")
     parser.addoption("--rig", type=_rig, metavar="F.toml", help="test these real boards (default: emulated ones)")
 
 

@@ -12,12 +12,12 @@ _RELEASE_SLICE_FRAMES = const(16)
 
 
 @micropython.viper
-def _copy_in(circle: ptr8, position: int, source: ptr8, index: int, stop: int) -> int:
-    while index < stop:
+def _copy_in(circle: ptr8, position: int, index: int, stop: int, source: ptr8) -> int:
+    while index - stop:
         circle[position] = source[index]
         index += 1
         position += 1
-        if position == CAPACITY_BYTES:
+        if not position - CAPACITY_BYTES:
             position = 0
     return position
 
@@ -30,12 +30,16 @@ class Backlog:
     def clear(self) -> None:
         self.oldest_frame = self.next_frame = self.dropped_frames = 0
         self.next_position = 0
-        self._oldest_position = self._used_bytes = self._confirmed_frame = 0
+        self._oldest_position = self._used_bytes = self.confirmed_frame = 0
 
-    def begin_frame(self, size: int) -> None:
-        """Make room, at the cost of the oldest frames. `add` must then be given `size` bytes."""
+    def begin_frame(self, size: int) -> bool:
+        """Make room, at the cost of the oldest frames. Call it until it returns True, then `add` `size` bytes."""
+        frames_left = _RELEASE_SLICE_FRAMES
         while self._used_bytes + size + 2 > CAPACITY_BYTES:
-            if self.oldest_frame >= self._confirmed_frame:
+            if not frames_left:
+                return False
+            frames_left -= 1
+            if self.oldest_frame >= self.confirmed_frame:
                 self.dropped_frames += 1
             self._remove_oldest()
         position = self.next_position
@@ -44,20 +48,18 @@ class Backlog:
         self.next_position = (position + 2) % CAPACITY_BYTES
         self._used_bytes += size + 2
         self.next_frame += 1
+        return True
 
     def add(self, source: bytearray, start: int, stop: int) -> None:
-        self.next_position = _copy_in(self.data, self.next_position, source, start, stop)
+        self.next_position = _copy_in(self.data, self.next_position, start, stop, source)
 
     def confirm(self, next_frame: int) -> None:
-        self._confirmed_frame = max(self._confirmed_frame, min(next_frame, self.next_frame))
+        self.confirmed_frame = max(self.confirmed_frame, min(next_frame, self.next_frame))
 
-    def release(self) -> bool:
-        """Free some of the confirmed frames. Returns True while more remain."""
-        for _ in range(_RELEASE_SLICE_FRAMES):
-            if self.oldest_frame >= self._confirmed_frame:
-                return False
+    def release(self) -> None:
+        """Free some of the frames before `confirmed_frame`."""
+        for _ in range(min(_RELEASE_SLICE_FRAMES, self.confirmed_frame - self.oldest_frame)):
             self._remove_oldest()
-        return True
 
     def position_of(self, frame: int) -> int:
         """Walks from the oldest frame, which those that a host asks for are near."""
@@ -73,6 +75,7 @@ class Backlog:
         return self.data[position] | self.data[(position + 1) % CAPACITY_BYTES] << 8
 
     def _remove_oldest(self) -> None:
-        self._used_bytes -= 2 + self.size_at(self._oldest_position)
-        self._oldest_position = self.position_after(self._oldest_position)
+        stored_bytes = 2 + self.size_at(self._oldest_position)
+        self._used_bytes -= stored_bytes
+        self._oldest_position = (self._oldest_position + stored_bytes) % CAPACITY_BYTES
         self.oldest_frame += 1

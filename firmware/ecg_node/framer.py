@@ -13,14 +13,14 @@ from ecg_node.sampler import FIRST_SLOT, MAX_FLAG_CHANGES, Sampler
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Generator
 
 _BATCH_SAMPLES = const(180)  # fewer, and the calls cost more than the work
 _WRAP = const(0x3FFFFFFF)
 
 
 class Framer:
-    """`next(framer.slices)` does one slice, and gives False if there was nothing to do."""
+    """`work(None)` does one slice, and returns False if there was nothing to do."""
 
     def __init__(
         self, sampler: Sampler, backlog: Backlog, parameters: Parameters, mains_hz: int, audit_every_frames: int
@@ -28,13 +28,13 @@ class Framer:
         self.finished = False  # the sampler has stopped, and all that it took is in the backlog
         self._sampler = sampler
         self._frame_slot = FIRST_SLOT
-        self.slices = self._slices(backlog, parameters, mains_hz, audit_every_frames)
-        next(self.slices)  # the first slice allocates all that the others need
+        self.work = self._slices(backlog, parameters, mains_hz, audit_every_frames).send
+        self.work(None)  # the first slice allocates all that the others need
 
     def samples_since_frame(self) -> int:
         return 0 if self.finished else (self._sampler.slots() - self._frame_slot) & _WRAP
 
-    def _slices(self, backlog: Backlog, parameters: Parameters, mains_hz: int, audit_every: int) -> "Iterator[bool]":
+    def _slices(self, backlog: Backlog, parameters: Parameters, mains_hz: int, audit_every: int) -> "Generator[bool]":
         """A generator, because a local costs a fraction of an attribute or of a method's look-up."""
         sampler = self._sampler
         count_waiting, take = sampler.waiting, sampler.take
@@ -69,7 +69,8 @@ class Framer:
                     filled = take(window, start, start + (room if room < _BATCH_SAMPLES else _BATCH_SAMPLES), offset)
                     if remove_hum:
                         remove_hum(window, start, filled)
-                    yield True
+                    if filled < window_samples:  # else there is time for the encoder's first slice, a short one
+                        yield True
                 if auditor and not offset:
                     auditor.begin_window(window)
                     while auditor.work():

@@ -9,18 +9,17 @@ from ecg_node.mains import notch_gains
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from viper import ptr16, ptr32
+    from viper import ptr16, ptr32, uint
 
 _BIAS = const(0x20000000)  # signed state is stored above this, as ptr32 does not extend signs on 64-bit ports
-_HUM_LIMIT = const(1 << 22)
 
 
 @micropython.viper
 def _filter(value: int, bend: int, index: int, stop: int, samples: ptr16, state: ptr32) -> int:
-    """`value` and `bend` are scratch: a viper function's first three locals live in registers."""
+    """`value` and `bend` are scratch: a viper function's first two locals live in registers."""
     tuning = state[0] - _BIAS
     lowest = state[1] - _BIAS
-    highest = state[2] - _BIAS
+    reach = uint(state[2] - state[1])
     slew = state[3] - _BIAS
     gain = state[4] - _BIAS
     next_gain = state[5] - _BIAS
@@ -29,31 +28,25 @@ def _filter(value: int, bend: int, index: int, stop: int, samples: ptr16, state:
     older_hum = state[8] - _BIAS
     last_slope = state[9] - _BIAS
     usual_bend = state[10] - _BIAS
-    last_clean = state[11] - _BIAS if state[11] else samples[index] << 2
+    last_clean = state[11] - _BIAS if state[11] else (samples[index] << 2) + 2
     while index - stop:
-        value = ((samples[index] << 8) + 31 - hum) >> 6
-        bend = (value + 2) >> 2
-        if bend >> 16:
-            bend = 0 if bend < 0 else 65535
-        samples[index] = bend
-        index += 1
+        bend = index
+        index = bend + 1
+        value = ((samples[bend] << 8) + 159 - hum) >> 6  # the cleaned sample in quarters, plus 2 for its rounding
+        if value >> 18:  # out of range: the oscillator starts over
+            hum = last_hum = 0
+            value = (samples[bend] << 2) + 2
+        samples[bend] = value >> 2
         bend = value - last_clean
         last_clean = value
         value = last_slope
         last_slope = bend
         bend = value - bend
         if bend:
-            value = older_hum
-            if ((value - hum) ^ bend) >> 31:
-                value = tuning
-                tuning = value = value - slew
-                if (value - lowest) >> 31:
-                    tuning = lowest
-            else:
-                value = tuning
-                tuning = value = value + slew
-                if value > highest:
-                    tuning = highest
+            value = hum
+            value = (((older_hum - value) ^ bend) >> 31 | 1) * slew + tuning
+            if uint(value - lowest) <= reach:
+                tuning = value
         if bend >> 31:
             value = usual_bend - bend
             if ((value >> 6) + bend) >> 31:
@@ -62,14 +55,13 @@ def _filter(value: int, bend: int, index: int, stop: int, samples: ptr16, state:
             value = bend + usual_bend
             if ((value >> 6) - bend) >> 31:
                 bend = (value >> 6) + 1
-        usual_bend = value - (value >> 6)
+        usual_bend = ((63 - value) >> 6) + value  # less a 64th
         older_hum = (bend * gain >> 6) + last_hum
-        last_hum = bend = (bend * next_gain >> 6) + hum
-        # The product needs 39 bits, so it is taken in two parts.
+        bend = (bend * next_gain >> 6) + hum
+        last_hum = bend
+        # The product needs 41 bits, so it is taken in two parts.
         value = tuning >> 10
-        hum = value = ((bend & 0x3FFF) * value >> 14) - older_hum + (bend >> 14) * value
-        if (value + _HUM_LIMIT) >> 23:
-            hum = last_hum = 0
+        hum = (((bend & 0x3FFF) * value) >> 14) - older_hum + (bend >> 14) * value
     state[0] = tuning + _BIAS
     state[6] = hum + _BIAS
     state[7] = last_hum + _BIAS

@@ -15,7 +15,7 @@ from ecg_node.stream import Stream, problem_message
 _ANSWER_MS = const(15000)
 _PAIR_AND_ANSWER_MS = const(45000)  # the user may have to agree to the pairing
 _QUIET_MS = const(60000)  # a host speaks every few seconds; after this it is gone, and another may need the radio
-_READ_SLICE_BYTES = const(16)
+_READ_SLICE_BYTES = const(8)
 
 
 class Port:

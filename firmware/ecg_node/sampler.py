@@ -18,6 +18,7 @@ from ecg_node.settings import Settings
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
     from viper import ptr16, ptr32, uint
 
@@ -41,7 +42,7 @@ _MAX_GAP = const(0x1FFFFFFF)
 # The timer's side:
 _OPEN = const(0)
 _OPENS_US = const(1)  # when the next slot opens, a quarter of a period before its time
-_FRACTION = const(2)  # in 1/256 µs
+_FRACTION = const(2)  # in 1/256 µs; only gaps need it, as there no tick corrects the rounding
 _PERIOD = const(3)  # in 1/256 µs
 _DIVISOR = const(4)  # 0 for none
 _HEAD = const(5)
@@ -50,19 +51,16 @@ _SLOTS = const(7)
 _MISSED = const(8)
 _OVERRUNS = const(9)
 _PERIOD_US = const(10)
-_LONG_PERIOD = const(11)
-_SHORT_PERIOD = const(12)
-_LEAD_FLAG = const(13)  # read in every fourth slot
 # The main loop's side:
-_TAIL = const(14)
-_GAP_LEFT = const(15)
-_HELD = const(16)
-_FLAGS = const(17)
-_CHANGES = const(18)
-_ZERO = const(19)
-_PLAIN_FROM = const(20)  # the readings that are not clipped, by the front end or to 16 bits
-_PLAIN_COUNT = const(21)
-_RING = const(22)
+_TAIL = const(11)
+_GAP_LEFT = const(12)
+_HELD = const(13)
+_FLAGS = const(14)
+_CHANGES = const(15)
+_ZERO = const(16)
+_PLAIN_FROM = const(17)  # the readings that are not clipped, by the front end or to 16 bits
+_PLAIN_COUNT = const(18)
+_RING = const(19)
 
 
 @micropython.viper
@@ -96,8 +94,8 @@ def _address_of(buffer: ptr32) -> uint:
 
 
 def _make_callback(shared: "array[int]", board: Board) -> "Callable[[object], object]":
+    address: Any = _address_of(shared)  # quicker to turn into a pointer than the array is
     read, plus_is_off, minus_is_off = board.read, board.plus_is_off, board.minus_is_off
-    address = _address_of(shared)  # quicker to turn into a pointer than the array is
 
     # A closure over more than four names would allocate when called, which a hard interrupt must not.
     @micropython.viper
@@ -106,62 +104,61 @@ def _make_callback(shared: "array[int]", board: Board) -> "Callable[[object], ob
         if not state[_OPEN]:
             return None
         into_slot_us = (int(ticks_us()) - state[_OPENS_US]) & _WRAP
-        if into_slot_us >> 29:
-            return None
         entry = int(read())
         if state[_DIVISOR]:
             entry //= state[_DIVISOR]
-        if into_slot_us >= state[_PERIOD_US]:
+        if ((state[_PERIOD_US] - 1 - into_slot_us) >> 31) | state[_UNSAMPLED]:  # not in the slot, or after a gap
+            if into_slot_us >> 29:
+                return None  # early
             into_slot_us = int(_skip_missed(address, into_slot_us))
-        if not state[_SLOTS] & 3:  # the two calls cost as much as a third of the rest
-            state[_LEAD_FLAG] = _LEAD_OFF << 16 if plus_is_off() or minus_is_off() else 0
-        if state[_UNSAMPLED]:
             _enter_gap(address)
-        head = (state[_HEAD] + 1) & _RING_MASK
-        if state[_TAIL] - head:
-            state[_RING + state[_HEAD]] = entry | state[_LEAD_FLAG]
-            state[_HEAD] = head
-        else:
-            state[_UNSAMPLED] = (state[_UNSAMPLED] + 1) & _MAX_GAP
-            state[_OVERRUNS] = (state[_OVERRUNS] + 1) & _WRAP
-        # The slots creep towards the ticks, because the timer's period is rounded otherwise than ours.
-        if (state[_PERIOD_US] >> 2) < into_slot_us:
-            period = state[_LONG_PERIOD] + state[_FRACTION]
-        else:
-            period = state[_SHORT_PERIOD] + state[_FRACTION]
-        state[_OPENS_US] = ((period >> 8) + state[_OPENS_US]) & _WRAP
-        state[_FRACTION] = period & 255
+        if plus_is_off() or minus_is_off():
+            entry |= _LEAD_OFF << 16
+        if not state[_SLOTS] & 7:
+            # The slots creep towards the ticks, because the timer's period is rounded otherwise than ours.
+            creep_us = state[_PERIOD_US] >> 6
+            state[_OPENS_US] = state[_OPENS_US] + (creep_us if into_slot_us > creep_us << 4 else 0 - creep_us)
+        state[_OPENS_US] = (state[_OPENS_US] + state[_PERIOD_US]) & _WRAP
         state[_SLOTS] = (state[_SLOTS] + 1) & _WRAP
+        head = state[_HEAD]
+        state[head + _RING] = entry  # this place is always free
+        head = (head + 1) & _RING_MASK
+        if state[_TAIL] - head:
+            state[_HEAD] = head
+            return None
+        state[_UNSAMPLED] = (state[_UNSAMPLED] + 1) & _MAX_GAP
+        state[_OVERRUNS] = (state[_OVERRUNS] + 1) & _WRAP
         return None
 
     return on_tick
 
 
 @micropython.viper
-def _take_plain(value: int, tail: int, index: int, stop: int, state: ptr32, window: ptr16) -> int:
-    """What `_take` does, more quickly, up to the first entry that needs a flag. `value` and `tail` are scratch."""
+def _take_plain(value: int, index: int, stop: int, state: ptr32, window: ptr16) -> int:
+    """What `_take` does, more quickly, up to the ring's end or an entry that needs a flag. `value` is scratch."""
     if state[_FLAGS] | state[_GAP_LEFT]:
         return index
     lowest = state[_PLAIN_FROM]
     count = uint(state[_PLAIN_COUNT])
     lowest_sample = lowest + 32768 - state[_ZERO]
+    start = index
     tail = state[_TAIL]
     value = state[_HEAD]
     value = (value if value >= tail else _RING_MASK + 1) - tail
     if stop > index + value:
         stop = index + value
-    tail += _RING
+    to_ring = _RING + tail - index
     while index - stop:
-        value = state[tail] - lowest
+        value = index + to_ring
+        value = state[value] - lowest
         if uint(value) >= count:
             break
         value += lowest_sample
         window[index] = value
-        tail += 1
         index += 1
-    if tail - _RING - state[_TAIL]:
+    if index > start:
         state[_HELD] = window[index - 1]
-        state[_TAIL] = (tail - _RING) & _RING_MASK
+        state[_TAIL] = (tail + index - start) & _RING_MASK
     return index
 
 
@@ -213,8 +210,6 @@ class Sampler:
         self._state = state = array("i", (0 for _ in range(_RING + _RING_MASK + 1)))
         state[_PERIOD] = period = 256000000000 // round(1000 * settings.rate_hz)
         state[_PERIOD_US] = period >> 8
-        state[_LONG_PERIOD] = period + (period >> 9)
-        state[_SHORT_PERIOD] = period - (period >> 9)
         state[_DIVISOR] = board.reading_per_count if board.reading_per_count > 1 else 0
         state[_ZERO] = settings.zero_count
         state[_PLAIN_FROM] = lowest = max(settings.clip_low_count + 1, settings.zero_count - 32768)
@@ -254,9 +249,9 @@ class Sampler:
     def take(self, window: "array[int]", start: int, stop: int, window_offset: int) -> int:
         """Fill `window[start:stop]` with count + 32768, as far as there are samples. Returns how far that is."""
         state = self._state
-        start = _take_plain(0, 0, start, stop, state, window)
+        start = _take_plain(0, start, stop, state, window)
         if start < stop:  # again, in case it only met the ring's end
-            start = _take_plain(0, 0, start, stop, state, window)
+            start = _take_plain(0, start, stop, state, window)
         return _take(state, window, start, stop, self.flag_changes, window_offset) if start < stop else start
 
     def begin_frame(self) -> None:

@@ -59,15 +59,16 @@ class Stream:
 
     def work(self) -> bool:
         """Do one slice. Returns False if there was nothing to do."""
-        if self.backlog.release():
+        backlog, framer = self.backlog, self._framer
+        if backlog.oldest_frame < backlog.confirmed_frame:
+            backlog.release()
             return True
-        framer = self._framer
-        if framer is None or framer.finished:
-            return False
         started_us = ticks_us()
-        if not framer.work():
+        if framer is None or not framer.work(None):
             return False
-        self._longest_slice_us = max(self._longest_slice_us, ticks_diff(ticks_us(), started_us))
+        slice_us = ticks_diff(ticks_us(), started_us)
+        if slice_us > self._longest_slice_us:
+            self._longest_slice_us = slice_us
         return True
 
     def put_status(self, target: bytearray, keyed: bool, link_errors: int, bad_commands: int) -> int:

@@ -7,4 +7,4 @@ def target(pytestconfig, tmp_path_factory):
     port = pytestconfig.getoption("--target", None)
     if not port and not find_micropython():
         pytest.skip("there is no micropython on this computer: name a board with --target")
-    return Target(port, tmp_path_factory.mktemp("target"))
+    return Target(port, tmp_path_factory.mktemp("target"), frozen=pytestconfig.getoption("--frozen", False))

@@ -15,6 +15,7 @@ _SCRIPTS = Path(__file__).with_name("board")
 # By the number in `sys.implementation._mpy`.
 _ARCHITECTURES = "none x86 x64 armv6 armv6m armv7m armv7em armv7emsp armv7emdp xtensa xtensawin rv32imc rv64imc"
 _TIMEOUT_S = 280
+_CHATTER = ("Local directory", "ecg-node")  # what mpremote and the firmware print as they start
 
 
 def find_micropython():
@@ -30,13 +31,15 @@ def cross_compile(source, architecture, output, name):
 class Target:
     """`plain` runs the same sources as bytecode, for comparison. A board gets `folder` mounted, with .mpy files."""
 
-    def __init__(self, port, folder, plain=False):
+    def __init__(self, port, folder, plain=False, frozen=False):
         self.port = port
+        self.plain = plain
+        self.frozen = frozen
         self._folder = folder
-        architecture = (
-            port and _ARCHITECTURES.split()[self._exec("import sys; print(sys.implementation._mpy >> 10)")[0]]
-        )
-        sources = {path.relative_to(FIRMWARE): path for path in FIRMWARE.glob("ecg_node/**/*.py")}
+        architecture = None
+        if port:
+            architecture = _ARCHITECTURES.split()[self._exec("import sys; print(sys.implementation._mpy >> 10)")[0]]
+        sources = {path.relative_to(FIRMWARE): path for path in FIRMWARE.glob("ecg_node/**/*.py") if not frozen}
         for name, source in (sources | {Path(path.name): path for path in _SCRIPTS.glob("*.py")}).items():
             copy = folder / name
             copy.parent.mkdir(parents=True, exist_ok=True)
@@ -52,6 +55,11 @@ class Target:
             (counts + 32768).astype("<u2").tofile(self._folder / "samples.bin")
         return self._exec(f"import {script}; {script}.main(**{arguments!r})")
 
+    def counts_instructions(self):
+        """Whether a nanosecond of its clock is one Thumb instruction, as under QEMU's `-icount shift=0`."""
+        is_qemu = self._exec("import sys; print(int(sys.platform == 'qemu'))")[0]
+        return bool(is_qemu) and abs(self.run("calibrate")[0] - 2000) <= 10
+
     def _exec(self, code):
         if self.port:
             command = [sys.executable, "-m", "mpremote", "connect", self.port, "mount", ".", "exec", code]
@@ -59,4 +67,4 @@ class Target:
             command = [find_micropython(), "-c", code]
         result = subprocess.run(command, cwd=self._folder, capture_output=True, text=True, timeout=_TIMEOUT_S)
         assert result.returncode == 0, result.stdout[-2000:] + result.stderr
-        return [json.loads(line) for line in result.stdout.splitlines() if not line.startswith("Local directory")]
+        return [json.loads(line) for line in result.stdout.splitlines() if not line.startswith(_CHATTER)]

@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from ecg_host.sensing.codec import Codec
 from ecg_host.sensing.notch import Notch
 from ecg_node.profiles import NAMES, parameters_for
+from support.codec_cases import any_frames, any_parameters
 from support.extremes import extreme_frames, real_ecg
 
 _CASES = {
@@ -39,3 +42,11 @@ def test_notch(target, mains_hz, rate_hz):
     printed = target.run("denoise", counts, mains_hz=mains_hz, rate_hz=rate_hz)
     filtered = np.frombuffer(bytes.fromhex("".join(printed)), "<u2").astype(np.int64) - 32768
     np.testing.assert_array_equal(filtered, Notch(mains_hz, rate_hz).filter(counts))
+
+
+@settings(derandomize=True, deadline=None, database=None, max_examples=25)
+@given(st.data(), any_parameters(sample_bits=(16,), longest_window=400))
+def test_payloads_for_any_parameters(target, data, parameters):
+    frames = data.draw(any_frames(parameters))
+    expected = [payload.hex() for payload in Codec(parameters).encode(frames)]
+    assert target.run("encode", frames, packed=parameters.pack()) == expected

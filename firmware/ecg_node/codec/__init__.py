@@ -4,7 +4,7 @@ Rules for the viper code in this package:
 - Every value fits 32 bits with its sign, so that 32-bit and 64-bit ports agree.
 - `ptr32` does not extend signs on 64-bit ports, so signed values are stored above `_BIAS`.
 - Write `0 - x`: in MicroPython 1.28 `-x` can overwrite `x`.
-- A function's first three locals, arguments included, live in registers, so the busiest come first. Where those
+- A function's first two locals, arguments included, live in registers, so the busiest come first. Where those
   are only scratch, the caller passes 0.
 - An expression is quickest as a chain from left to right, and an index quickest in a register.
 """
@@ -19,6 +19,7 @@ class Encoder:
     """Give it a window, then call `work` until that returns False. Nothing is allocated after construction.
 
     After a frame's last window its payload is `payload[payload_start:payload_stop]`, until the next `begin_window`.
+    Encoders share their scratch memory: only one may have a window under way.
     """
 
     def __init__(self, parameters: Parameters) -> None:
@@ -34,8 +35,8 @@ class Encoder:
             from ecg_node.codec.scattered import slices
         else:
             from ecg_node.codec.banded import slices
-        self._slices = slices(self, parameters)
-        next(self._slices)  # the first slice builds the matrix and the buffers
+        self._resume = slices(self, parameters).send
+        self._resume(None)  # the first slice builds the matrix and the buffers
 
     def begin_window(self, samples: "array[int]") -> None:
         """`samples` hold count + 32768, and must stay as they are until `work` returns False."""
@@ -45,5 +46,5 @@ class Encoder:
     def work(self) -> bool:
         """Do one slice. True while more remain."""
         if self._busy:
-            self._busy = next(self._slices)
+            self._busy = self._resume(None)
         return self._busy

@@ -13,7 +13,7 @@ from ecg_node.parameters import Parameters
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from viper import ptr8, ptr16, ptr32
+    from viper import ptr8, ptr16, ptr32, uint
 
 LEVEL_BIAS = const(1 << 17)  # levels are stored above this
 _BIAS = const(0x20000000)
@@ -42,6 +42,7 @@ def describe(value: int, place: int, levels: ptr32, count: int, parts: ptr32, ol
     weights = ptr32(_WEIGHTS)
     widths = ptr16(_WIDTHS)
     curve = ptr16(_CURVE)
+    next_knots = ptr16(int(uint(curve)) + 2)
     level = old[0]
     sign = old[1] - 1
     last = old[2]
@@ -74,7 +75,8 @@ def describe(value: int, place: int, levels: ptr32, count: int, parts: ptr32, ol
             value = ((place >> 24 & 255) - 128) * 4 << shift
             value = ((place >> 16 & 255) - 128) * second + value
             mean = ((place >> 8 & 255) - 128) * last + value + 32
-            value = (shift << 4) + (place & 255)
+            place &= 255
+            value = (shift << 4) + place
         raw_bits = 0
         if value >= 112:
             raw_bits = (value >> 4) - 6
@@ -87,12 +89,15 @@ def describe(value: int, place: int, levels: ptr32, count: int, parts: ptr32, ol
         value = index
         index = value + 1
         place = levels[value]
-        raw = mirrored = (place - level) * sign
+        value = (place - level) * sign
         level = place
-        value = (raw >> raw_bits << 6) - mean
+        raw = value
+        mirrored = value
+        value = (value >> raw_bits << 6) - mean
         place = (value * width >> 6) + 32768
-        # Where the product has overflowed, the first term tells.
-        if ((value + 32768) | place | (place + width)) >> 16:
+        # Where the product has overflowed, `value` tells.
+        value += 32768
+        if ((place + width) | place | value) >> 16:
             start = curve[256]
             place = 65536
             raw_bits = whole_bits
@@ -100,13 +105,13 @@ def describe(value: int, place: int, levels: ptr32, count: int, parts: ptr32, ol
         else:
             value = place >> 8
             start = curve[value]
-            value += 1
-            start = ((curve[value] - start) * (place & 255) >> 8) + start
+            value = next_knots[value] - start
+            start = ((place & 255) * value >> 8) + start
             place += width
             value = place >> 8
             width = curve[value]
-            value += 1
-            place = ((curve[value] - width) * (place & 255) >> 8) + width
+            value = next_knots[value] - width
+            place = ((place & 255) * value >> 8) + width
         place = (place - start) << 16 | start
         value = written
         parts[value] = place
@@ -137,13 +142,15 @@ def describe(value: int, place: int, levels: ptr32, count: int, parts: ptr32, ol
         last = value
         drift = (value << 4) + place - (place >> 4)
         value = (value >> shift) + 32
-        size = place = 7 if value >> 6 else classes[value] - 7
+        if value >> 6:
+            value = 63
+        place = classes[value] - 7
+        size = place
         value = place + 14 - second_class
-        place = bends[value]
-        value = bend
-        bend = value + place - (value >> 4)
-        value = activity
-        value = (size << 2) + value - (value >> 4)
+        # (15 - x) >> 4 is -(x >> 4), but makes a chain.
+        bend = ((15 - bend) >> 4) + bend + bends[value]
+        place <<= 2
+        value = ((15 - activity) >> 4) + activity + place
         if value >= 288:
             value -= 80
             shift += 1

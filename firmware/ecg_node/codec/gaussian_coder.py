@@ -25,7 +25,7 @@ def begin(coder: "array[int]", buffer_bytes: int) -> None:
 
 
 @micropython.viper
-def put(coder: ptr32, buffer: ptr8, header: ptr8, first: int, index: int) -> int:
+def put(place: int, level: int, index: int, first: int, coder: ptr32, buffer: ptr8, header: ptr8) -> int:
     """Quantize as `header` says and code the buffer's sums from `index - 1` down to `first`."""
     sums = ptr32(buffer)
     tail = ptr16(_TAIL)

@@ -56,7 +56,7 @@ class Codec:
         return [payload for batch in batches for payload in encode(batch)]
 
     def decode(self, payloads: Sequence[bytes]) -> Measured:
-        """Never raises, whatever the bytes. It is much quicker a frame when given thousands at once."""
+        """Never raises, whatever the bytes. Banded frames are much quicker when given hundreds at once."""
         p = self.parameters
         values = np.zeros((len(payloads), p.windows_per_frame * p.measurements))
         steps = np.zeros(len(payloads))
@@ -95,16 +95,19 @@ class Codec:
         p = self.parameters
         offset_width = p.sample_bits // 8
         header_bytes = 4 + offset_width * p.windows_per_frame
-        stand_in = bytes([0, 0, 1, 1]).ljust(header_bytes + 4, b"\0")  # its state of 0 marks it as not valid
-        payloads = [each if len(each) >= len(stand_in) and self._header_fits(each) else stand_in for each in payloads]
-        quantizers = [Quantizer(*payload[:4]) for payload in payloads]
-        streams = [payload[header_bytes:] for payload in payloads]
-        levels, valid = gaussian_coder.decode_levels(streams, quantizers, p.measurements * p.windows_per_frame)
-        offset_bytes = np.frombuffer(b"".join(payload[4:header_bytes] for payload in payloads), np.uint8)
-        offsets = offset_bytes.reshape(-1, offset_width) @ 256 ** np.arange(offset_width) - (1 << p.sample_bits - 1)
-        steps = 2.0 ** np.array([quantizer.shift for quantizer in quantizers])
-        values = levels * steps[:, None] + np.outer(offsets, self.matrix.sum(axis=1)).reshape(levels.shape)
-        return values, np.where(steps > 1, steps, 0), valid
+        row_weights = self.matrix.sum(axis=1)
+        values = np.zeros((len(payloads), p.windows_per_frame * p.measurements))
+        steps = np.zeros(len(payloads))
+        for index, payload in enumerate(payloads):
+            if len(payload) < header_bytes + 4 or not self._header_fits(payload):
+                continue
+            quantizer = Quantizer(*payload[:4])
+            if levels := gaussian_coder.decode_levels(payload[header_bytes:], quantizer, values.shape[1]):
+                offset_bytes = np.frombuffer(payload[4:header_bytes], np.uint8).reshape(-1, offset_width)
+                offsets = offset_bytes @ 256 ** np.arange(offset_width) - (1 << p.sample_bits - 1)
+                steps[index] = 1 << quantizer.shift
+                values[index] = np.array(levels) * steps[index] + np.outer(offsets, row_weights).ravel()
+        return values, np.where(steps > 1, steps, 0), steps > 0
 
     def _header_fits(self, payload: bytes) -> bool:
         shift, raw_bits, sigma, reach = payload[:4]

@@ -24,8 +24,8 @@ ROWS = DRIFT_ROW + ACTIVITIES * CLASSES
 
 _CLASS = np.frombuffer(tables.CLASS, np.uint8).astype(np.int64)
 _BEND = np.frombuffer(tables.BEND, np.uint8).astype(np.int64)
-_WEIGHTS = np.frombuffer(tables.WEIGHTS, "<u4")
-_WIDTHS = np.frombuffer(tables.WIDTHS, "<u2").astype(np.int64)
+WEIGHTS = np.frombuffer(tables.WEIGHTS, "<u4")
+WIDTHS = np.frombuffer(tables.WIDTHS, "<u2").astype(np.int64)
 
 
 class Prediction(NamedTuple):
@@ -64,7 +64,7 @@ class Context:
 
     def predict(self) -> Prediction:
         first, second, third = self.rows()
-        lanes = (_WEIGHTS.take(first) + _WEIGHTS.take(second) + _WEIGHTS.take(third)).astype("<u4", copy=False)
+        lanes = (WEIGHTS.take(first) + WEIGHTS.take(second) + WEIGHTS.take(third)).astype("<u4", copy=False)
         scale, of_last, of_second, offset = lanes.view(np.uint8).reshape(-1, 4).T.astype(np.int64, order="C")
         mean = (of_last - 128) * self.last + (of_second - 128) * self.second + (offset - 128 << self.shift + 2)
         return self._prediction(mean, scale + 16 * self.shift)
@@ -92,4 +92,4 @@ class Context:
         """`mean` is in 1/64 level and `scale` in 1/16 octave."""
         octaves = np.maximum((scale >> 4) - 6, 0)
         raw_bits = np.minimum(octaves, self._level_bits)
-        return Prediction(raw_bits, mean + 32 >> raw_bits, _WIDTHS.take(scale - 16 * octaves))
+        return Prediction(raw_bits, mean + 32 >> raw_bits, WIDTHS.take(scale - 16 * octaves))

@@ -1,15 +1,17 @@
-"""ANS coding of scattered frames under a quantized Gaussian, many frames in step. Arrays hold one frame a row."""
+"""ANS coding of scattered frames under a quantized Gaussian. The encoder takes many frames in step, one a row."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ecg_host.arrays import Counts
 from ecg_host.sensing.scattered import Quantizer
 from ecg_node.tables import GAUSSIAN_TAIL
 
 _BITS = 15
+_SLOTS = 1 << _BITS
 _LEAST_STATE = 1 << 22
 _RAW_CHUNK_BITS = 8
 _TAIL = np.frombuffer(GAUSSIAN_TAIL, "<u2").astype(np.int64)
@@ -19,12 +21,11 @@ class _Models:
     """The symbol edges of every frame's distribution, in one array."""
 
     def __init__(self, quantizers: Sequence[Quantizer]) -> None:
-        kinds, self.kind = np.unique([(each.sigma, each.reach) for each in quantizers], axis=0, return_inverse=True)
+        kinds, kind = np.unique([(each.sigma, each.reach) for each in quantizers], axis=0, return_inverse=True)
         tables = [_edges(sigma, reach) for sigma, reach in kinds.tolist()]
         sizes = np.array([len(table) for table in tables])
         self.edges = np.concatenate(tables)
-        self.ranked = np.repeat(np.arange(len(tables)), sizes) << 16 | self.edges
-        self.zero = (np.cumsum(sizes) - sizes // 2 - 1)[self.kind]  # the edge below the symbol for 0
+        self.zero = (np.cumsum(sizes) - sizes // 2 - 1)[kind]  # the edge below the symbol for 0
         self.raw_bits = np.array([each.raw_bits for each in quantizers])
         self.half = 1 << self.raw_bits >> 1
         # Where each chunk of the raw bits starts, and how wide it is.
@@ -34,6 +35,7 @@ class _Models:
         ]
 
 
+@lru_cache(maxsize=256)
 def _edges(sigma: int, reach: int) -> Counts:
     symbols = 2 * sigma * reach + 1
     index = np.arange(symbols + 1)
@@ -41,8 +43,8 @@ def _edges(sigma: int, reach: int) -> Counts:
     place = np.minimum(np.abs(twice_edge) * (16384 // sigma) >> 4, 256 * (len(_TAIL) - 1) - 1)
     knot = place >> 8
     tail = _TAIL[knot] - ((_TAIL[knot] - _TAIL[knot + 1]) * (place & 255) >> 8)
-    edges = (np.where(twice_edge < 0, tail, (1 << _BITS) - tail) * ((1 << _BITS) - symbols) >> _BITS) + index
-    edges[0], edges[-1] = 0, 1 << _BITS
+    edges: Counts = (np.where(twice_edge < 0, tail, _SLOTS - tail) * (_SLOTS - symbols) >> _BITS) + index
+    edges[0], edges[-1] = 0, _SLOTS
     return edges
 
 
@@ -69,32 +71,32 @@ def encode_levels(levels: Counts, quantizers: Sequence[Quantizer], max_bytes: in
     return [last.to_bytes(4) + buffer[start:].tobytes() for last, buffer, start in ends]
 
 
-def decode_levels(
-    streams: Sequence[bytes], quantizers: Sequence[Quantizer], count: int
-) -> tuple[Counts, NDArray[np.bool_]]:
-    """`count` levels from each stream, and whether it ended just as an encoder starts."""
-    models = _Models(quantizers)
-    data = np.frombuffer(b"".join([*streams, b"\0"]), np.uint8)
-    lengths = np.array([len(stream) for stream in streams])
-    ends = np.cumsum(lengths)
-    position = ends - lengths + 4
-    given_state = np.array([int.from_bytes(stream[:4]) for stream in streams], np.int64)
-    state = given_state.clip(_LEAST_STATE, (_LEAST_STATE << 8) - 1)
-    sound = state == given_state
-
-    def pop(start: Counts, size: Counts) -> None:
-        state[:] = size * (state >> _BITS) + (state & (1 << _BITS) - 1) - start
-        while (low := np.flatnonzero(state < _LEAST_STATE)).size:
-            state[low] = state[low] << 8 | data.take(position[low], mode="clip")
-            position[low] += 1
-
-    levels = np.empty((count, len(streams)), np.int64)
-    for level in levels:
-        edge = np.searchsorted(models.ranked, models.kind << 16 | state & (1 << _BITS) - 1, "right") - 1
-        pop(models.edges[edge], models.edges[edge + 1] - models.edges[edge])
-        level[:] = edge - models.zero << models.raw_bits
-        for low, bits in reversed(models.chunks):
-            chunk = (state & (1 << _BITS) - 1) >> _BITS - bits
-            pop(chunk << _BITS - bits, 1 << _BITS - bits)
-            level |= chunk << low
-    return (levels - models.half).T, sound & (state == _LEAST_STATE) & (position == ends)
+def decode_levels(stream: bytes, quantizer: Quantizer, count: int) -> list[int] | None:
+    """`count` levels, or None unless the stream ends just as an encoder starts."""
+    edges = _edges(quantizer.sigma, quantizer.reach).tolist()
+    raw_bits = quantizer.raw_bits
+    chunks = [(low, _BITS - min(raw_bits - low, _RAW_CHUNK_BITS)) for low in range(0, raw_bits, _RAW_CHUNK_BITS)][::-1]
+    zero, half = quantizer.sigma * quantizer.reach + 1, 1 << raw_bits >> 1
+    state, unread = int.from_bytes(stream[:4]), list(stream[:3:-1])
+    if not _LEAST_STATE <= state < _LEAST_STATE << 8:
+        return None
+    levels = []
+    try:
+        for _ in range(count):
+            slot = state & _SLOTS - 1
+            edge = bisect_right(edges, slot)
+            start = edges[edge - 1]
+            state = (edges[edge] - start) * (state >> _BITS) + slot - start
+            level = (edge - zero << raw_bits) - half
+            while state < _LEAST_STATE:
+                state = state << 8 | unread.pop()
+            for low, unused in chunks:
+                slot = state & _SLOTS - 1
+                level += slot >> unused << low
+                state = state >> _BITS << unused | slot & (1 << unused) - 1
+                while state < _LEAST_STATE:
+                    state = state << 8 | unread.pop()
+            levels.append(level)
+    except IndexError:
+        return None
+    return levels if state == _LEAST_STATE and not unread else None

@@ -1,8 +1,4 @@
-"""Entropy coding of a banded frame's levels under the context model. Arrays hold one frame a row.
-
-Every distribution is one fixed cumulative curve over 65,536 places, moved and stretched. The counts above the curve's
-end are the escape, after which a level is sent raw.
-"""
+"""Entropy coding of a banded frame's levels under the context model. Arrays hold one frame a row."""
 
 from collections.abc import Sequence
 
@@ -11,16 +7,13 @@ from numpy.typing import NDArray
 
 from ecg_host.arrays import Counts
 from ecg_host.sensing.context import Context
+from ecg_host.sensing.curve import COUNT_AT, ESCAPE, LAST_PLACE_WITHIN, PLACES
 from ecg_host.sensing.range_coder import PARTS, RangeDecoder, RangeEncoder
+from ecg_host.sensing.single_frame import decode_frame
 from ecg_node.layout import level_bits, max_payload_bytes
 from ecg_node.parameters import Parameters
-from ecg_node.tables import CURVE
 
-_PLACES = 1 << 16
-_KNOTS = np.frombuffer(CURVE, "<u2").astype(np.int64)
-_ESCAPE = int(_KNOTS[-1])
-_COUNT_AT = (_KNOTS[:-1, None] + (np.diff(_KNOTS)[:, None] * np.arange(256) >> 8)).ravel()
-_LAST_PLACE_WITHIN = np.cumsum(np.bincount(_COUNT_AT, minlength=PARTS)) - 1
+_FEW_FRAMES = 24  # up to here, one by one is quicker than in step
 
 
 def encode_levels(levels: Counts, parameters: Parameters) -> list[bytes]:
@@ -31,8 +24,8 @@ def encode_levels(levels: Counts, parameters: Parameters) -> list[bytes]:
     for index, level in enumerate(np.ascontiguousarray(levels.T)):
         raw_bits, mean, width = context.predict() if index else context.predict_first()
         mirrored = (level - previous) * context.sign
-        place = ((mirrored >> raw_bits << 6) - mean) * width + 32 * _PLACES >> 6
-        escaped = (place < 0) | (place + width >= _PLACES)
+        place = ((mirrored >> raw_bits << 6) - mean) * width + 32 * PLACES >> 6
+        escaped = (place < 0) | (place + width >= PLACES)
         coder.put(*_part(place, width, escaped))
         raw = np.where(escaped, level + (1 << whole_bits - 1), mirrored)
         coder.put_raw(raw, np.where(escaped, whole_bits, raw_bits))
@@ -44,6 +37,14 @@ def encode_levels(levels: Counts, parameters: Parameters) -> list[bytes]:
 
 def decode_levels(payloads: Sequence[bytes], parameters: Parameters) -> tuple[Counts, NDArray[np.bool_]]:
     """The levels, and whether each payload was sound."""
+    if len(payloads) > _FEW_FRAMES:
+        return _decode_in_step(payloads, parameters)
+    frames = [decode_frame(payload, parameters) for payload in payloads]
+    zeros = [0] * (parameters.measurements * parameters.windows_per_frame)
+    return np.array([levels or zeros for levels in frames], np.int64), np.array([bool(levels) for levels in frames])
+
+
+def _decode_in_step(payloads: Sequence[bytes], parameters: Parameters) -> tuple[Counts, NDArray[np.bool_]]:
     whole_bits = level_bits(parameters)
     limit = 1 << whole_bits - 1
     context = Context(parameters, len(payloads))
@@ -54,11 +55,11 @@ def decode_levels(payloads: Sequence[bytes], parameters: Parameters) -> tuple[Co
     for index in range(len(levels)):
         raw_bits, mean, width = context.predict() if index else context.predict_first()
         count = coder.peek()
-        escaped = count >= _ESCAPE
-        place_of_zero = 32 * _PLACES - mean * width >> 6
-        symbol = (_LAST_PLACE_WITHIN.take(count) - place_of_zero) // width
+        escaped = count >= ESCAPE
+        place_of_zero = 32 * PLACES - mean * width >> 6
+        symbol = (LAST_PLACE_WITHIN.take(count) - place_of_zero) // width
         place = place_of_zero + symbol * width
-        if (off_curve := (place < 0) | (place + width >= _PLACES)).any():
+        if (off_curve := (place < 0) | (place + width >= PLACES)).any():
             sound &= escaped | ~off_curve
         coder.take(*_part(place, width, off_curve))
         raw = coder.take_raw(np.where(off_curve, whole_bits, raw_bits))
@@ -72,7 +73,7 @@ def decode_levels(payloads: Sequence[bytes], parameters: Parameters) -> tuple[Co
 
 
 def _part(place: Counts, width: Counts, escaped: NDArray[np.bool_]) -> tuple[Counts, Counts]:
-    start = _COUNT_AT.take(place, mode="clip")
-    stop = _COUNT_AT.take(place + width, mode="clip")
-    start[escaped], stop[escaped] = _ESCAPE, PARTS
+    start = COUNT_AT.take(place, mode="clip")
+    stop = COUNT_AT.take(place + width, mode="clip")
+    start[escaped], stop[escaped] = ESCAPE, PARTS
     return start, stop - start

@@ -11,7 +11,7 @@ class Notch:
 
     def __init__(self, mains_hz: int, rate_hz: int, sample_bits: int = 16) -> None:
         self._tuning, *self._gains = notch_gains(mains_hz, rate_hz)
-        self._top = (1 << sample_bits - 1) - 1
+        self._limit = 4 << sample_bits - 1  # in 1/4 count
         self._state: tuple[int, ...] | None = None
 
     def filter(self, counts: Counts) -> Counts:
@@ -19,12 +19,14 @@ class Notch:
         if not samples:
             return np.zeros(0, np.int64)
         lowest, highest, slew, gain, next_gain = self._gains
-        hum_limit = (self._top + 1) << 7
+        limit = self._limit
         tuning = self._tuning
         # Hum is in 1/256 count; the cleaned signal, its slope and its bend are in 1/4 count.
         hum, last_hum, older_hum, last_clean, last_slope, usual_bend = self._state or (0, 0, 0, samples[0] << 2, 0, 0)
         for index, sample in enumerate(samples):
             clean = (sample << 2) - ((hum + 32) >> 6)
+            if not -limit <= clean + 2 < limit:  # the oscillator starts over
+                clean, hum, last_hum = sample << 2, 0, 0
             samples[index] = (clean + 2) >> 2
             slope = clean - last_clean
             bend = last_slope - slope
@@ -33,14 +35,14 @@ class Notch:
                 size = abs(bend)
                 usual_bend += size
                 size = min(size, (usual_bend >> 6) + 1)  # a QRS complex must not ring the oscillator
-                tuning = max(tuning - slew, lowest) if (bend > 0) == (hum > older_hum) else min(tuning + slew, highest)
+                retuned = tuning - slew if (bend > 0) == (hum > older_hum) else tuning + slew
+                if lowest <= retuned <= highest:
+                    tuning = retuned
                 bend = size if bend > 0 else -size
             usual_bend -= usual_bend >> 6
             older_hum = last_hum + (bend * gain >> 6)
             last_hum = hum + (bend * next_gain >> 6)
             hum = (last_hum * (tuning >> 10) >> 14) - older_hum
-            if not -hum_limit <= hum < hum_limit:
-                hum = last_hum = 0
         self._tuning = tuning
         self._state = (hum, last_hum, older_hum, last_clean, last_slope, usual_bend)
-        return np.clip(np.array(samples, np.int64), -self._top - 1, self._top)
+        return np.array(samples, np.int64)

@@ -1,0 +1,76 @@
+"""An STM32's clock, pins, ADC, timer and radio, driven by hand."""
+
+import io
+import sys
+import time
+
+import micropython
+
+# Each of these is C code that returns the number that it was last given: `tell` after `seek`, and `opt_level`, which
+# matters only to the compiler and is as quick as a real `ticks_us`.
+clock_ms, reading = io.BytesIO(), io.BytesIO()
+clock_us = micropython.opt_level
+
+
+@micropython.viper
+def _low() -> int:
+    return 0
+
+
+class Module:
+    def __init__(self, name=None, **members):
+        for key, value in members.items():
+            setattr(self, key, value)
+        if name:
+            sys.modules[name] = self
+
+
+class Pin:
+    IN = OUT = PULL_DOWN = 0
+
+    def __new__(cls, name, mode=None, pull=None, value=None):
+        return _low if value is None else Module(value=bool)  # an input, or an output
+
+
+class Timer:
+    callback = None
+
+    def init(self, freq, callback):
+        self.callback = callback
+
+    def deinit(self):
+        self.callback = None
+
+
+class Radio:
+    def __init__(self):
+        self.sent = io.BytesIO(1024)
+        self.command = b""
+
+    def irq(self, handler):
+        self.handler = handler
+
+    def gatts_register_services(self, services):
+        return ((1, 2),)
+
+    def gatts_read(self, handle):
+        command, self.command = self.command, b""
+        return command
+
+    def gatts_notify(self, connection, handle, data):
+        self.sent.write(data)
+
+    def config(self, *arguments, **keywords):
+        pass
+
+    active = gatts_set_buffer = gap_advertise = config
+
+
+def install(sleep_ms):
+    timer, radio = Timer(), Radio()
+    Module("time", ticks_us=clock_us, ticks_ms=clock_ms.tell, ticks_diff=time.ticks_diff, sleep_ms=sleep_ms)
+    Module("machine", Pin=Pin, unique_id=lambda: b"target")
+    Module("pyb", Pin=Pin, ADC=lambda pin: Module(read=reading.tell), Timer=lambda number: timer)
+    Module("bluetooth", BLE=lambda: radio, UUID=str)
+    Module("select", POLLIN=1, POLLOUT=4, poll=lambda: Module(register=lambda *_: None, ipoll=lambda timeout: ()))
+    return timer, radio

@@ -1,0 +1,127 @@
+"""Runs the whole firmware as an STM32 with BLE, in a time of its own, and prints what it sends and what that cost.
+
+From the first tick on, the heap is locked whenever the firmware's callback, stream or ports run.
+"""
+
+import gc
+import json
+from array import array
+from time import ticks_diff
+
+import micropython
+import stand_ins
+from stopwatch import now_us
+
+_RATE_HZ = 360
+_FIRST_US = -3000000  # so that the clock wraps
+
+
+class Finished(BaseException):
+    pass
+
+
+class World:
+    def __init__(self, samples, commands, missed, lock_heap):
+        with open("samples.bin", "rb") as file:
+            self.readings = array("H", file.read())
+        self.timer, self.radio = stand_ins.install(self.sleep_ms)
+        self.lock, self.unlock = (micropython.heap_lock, micropython.heap_unlock) if lock_heap else (int, int)
+        self.read = stand_ins.reading.tell
+        self.samples, self.commands, self.missed = samples, commands, missed
+        self.now_ms = self.ticks = self.started_ms = 0
+        names = ("callback", "stream", "port", "idle", "longest")
+        self.times_us = dict.fromkeys(names, 0)
+        self.set_clock(0)
+
+    def set_clock(self, time_us):
+        stand_ins.clock_us((_FIRST_US + time_us) & 0x3FFFFFFF)
+
+    def sleep_ms(self, pause_ms):
+        if pause_ms > 1000:
+            raise RuntimeError("the firmware crashed")
+        if size := self.radio.sent.tell():
+            print(json.dumps(self.radio.sent.getvalue()[:size].hex()))
+            self.radio.sent.seek(0)
+        if not self.now_ms:
+            self.radio.handler(1, (7,))
+            self.radio.handler(21, (7, 247))
+        if self.timer.callback:
+            self.run_ticks((self.now_ms + pause_ms - self.started_ms) * _RATE_HZ // 1000)
+        else:
+            self.started_ms = self.now_ms + pause_ms
+        self.now_ms += pause_ms
+        self.set_clock(1000 * self.now_ms)
+        stand_ins.clock_ms.seek(self.now_ms)
+        if self.commands and self.commands[0][0] <= self.now_ms and not self.radio.command:
+            self.radio.command = self.commands.pop(0)[1]
+            self.radio.handler(3, (7, 2))
+        if self.ticks >= self.samples:
+            self.heap_bytes = heap_bytes()
+            raise Finished
+
+    def run_ticks(self, stop):
+        """The same loop is timed again with only the ADC's stand-in in it, and that is taken off."""
+        self.lock()
+        try:
+            self.times_us["callback"] += self.time_ticks(stop, self.timer.callback)
+            self.times_us["callback"] -= self.time_ticks(stop, None)
+        finally:
+            self.unlock()
+        self.ticks = stop
+
+    def time_ticks(self, stop, callback):
+        reading, read = stand_ins.reading, self.read
+        started_us = now_us()
+        for tick in range(self.ticks, stop):
+            if not self.missed[0] <= tick < self.missed[1]:
+                self.set_clock(1000 * self.started_ms + (tick + 1) * 25000 // 9)
+                reading.seek(self.readings[tick % len(self.readings)])
+                _ = callback(None) if callback else read()
+        return ticks_diff(now_us(), started_us)
+
+    def timed(self, work, name):
+        def timed_work(instance):
+            if not self.ticks:
+                return work(instance)
+            self.lock()
+            try:
+                started_us = now_us()
+                was_busy = work(instance)
+                stopped_us = now_us()
+                again_us = now_us()
+            finally:
+                self.unlock()
+            # Reading the clock takes time of its own, which is measured once more and taken off.
+            slice_us = ticks_diff(stopped_us, started_us) - ticks_diff(again_us, stopped_us)
+            self.times_us[name if was_busy else "idle"] += slice_us
+            self.times_us["longest"] = max(self.times_us["longest"], slice_us)
+            return was_busy
+
+        return timed_work
+
+
+def heap_bytes():
+    gc.collect()
+    return gc.mem_alloc()
+
+
+def main(samples, commands, missed, heap_limit_bytes, lock_heap):
+    """`commands` are `(time in ms, bytes)`. The ticks in the range `missed` never come."""
+    world = World(samples, commands, missed, lock_heap)
+    gc.collect()
+    ballast = []
+    while heap_limit_bytes and gc.mem_free() > heap_limit_bytes:
+        ballast = [ballast, bytearray(min(1024, max(16, gc.mem_free() - heap_limit_bytes - 128)))]
+    before = heap_bytes()
+
+    from ecg_node import app, boards, stream
+    from ecg_node.boards.stm32 import Stm32
+
+    boards.this_board = Stm32
+    stream.random_bytes = bytes  # a boot id of 0
+    app.Stream.work = world.timed(app.Stream.work, "stream")
+    app.Port.work = world.timed(app.Port.work, "port")
+    try:
+        app.run()
+    except Finished:
+        print(json.dumps(dict(world.times_us, ticks=world.ticks, heap_bytes=world.heap_bytes - before)))

@@ -1,0 +1,76 @@
+"""What the firmware costs. A board's times are printed; the limits apply where instructions are counted."""
+
+from functools import cache
+
+import pytest
+from hil_tests.target.node import RATE_HZ, STREAM_ID, run_node
+from hil_tests.target.runner import Target
+
+from ecg_host.wire import commands
+from ecg_node.profiles import parameters_for
+
+_HEAP_BYTES = 64000  # what the collector's own tables leave of 64 KiB
+
+
+def _stream(target, profile, seconds, heap_limit_bytes=0):
+    """As with a host that confirms each frame."""
+    frame_ms = 1000 * parameters_for(profile, RATE_HZ, 732).frame_samples // RATE_HZ
+    frames = range(1, 1000 * seconds // frame_ms)
+    script = [(frame * frame_ms + 500, commands.confirm(STREAM_ID, frame)) for frame in frames]
+    return run_node(target, profile, seconds, script, heap_limit_bytes=heap_limit_bytes)
+
+
+@cache
+def _measure(target, profile):
+    """The bytes sent, and the costs: ns a sample, ns in the longest slice, and bytes of heap."""
+    sent, costs = _stream(target, profile, 59 if target.port else 9)  # an audit comes once a minute
+    figures = {name: 1000 * costs[name] // costs["ticks"] for name in ("stream", "callback", "port", "idle")}
+    return sent, figures | {"longest": 1000 * costs["longest"], "heap_bytes": costs["heap_bytes"]}
+
+
+@pytest.fixture(scope="module")
+def plain_target(target, tmp_path_factory):
+    if target.frozen:
+        pytest.skip("the frozen firmware has no bytecode twin")
+    return Target(target.port, tmp_path_factory.mktemp("plain"), plain=True)
+
+
+@pytest.fixture(scope="module")
+def counting_target(target):
+    if not target.counts_instructions():
+        pytest.skip("the budget is in instructions: it needs --target with a Cortex-M under QEMU's -icount shift=0")
+    return target
+
+
+@pytest.mark.parametrize("profile", ["monitor", "classic"])
+def test_plain_bytecode_sends_the_same_bytes(target, plain_target, profile, capsys):
+    (sent, figures), (plain_sent, plain_figures) = _measure(target, profile), _measure(plain_target, profile)
+    if target.port:  # on this computer other programs' time would swamp them
+        with capsys.disabled():
+            print(f"\n{profile}, in ns\n  viper    {figures}\n  bytecode {plain_figures}")
+    assert sent == plain_sent
+
+
+@pytest.mark.parametrize(("profile", "limit"), [("monitor", 600), ("classic", 1000)])
+def test_instructions_a_sample(counting_target, profile, limit):
+    assert _measure(counting_target, profile)[1]["stream"] <= limit
+
+
+@pytest.mark.xfail(strict=True, reason="its four calls into drivers alone take most of the 600")
+def test_instructions_a_tick(counting_target):
+    assert _measure(counting_target, "monitor")[1]["callback"] <= 600
+
+
+@pytest.mark.parametrize("profile", ["monitor", "fine", "saver", "classic", "lossless"])
+def test_no_slice_is_long(counting_target, profile, capsys):
+    figures = _measure(counting_target, profile)[1]
+    with capsys.disabled():
+        print(f"\n{profile}: {figures}")
+    assert figures["longest"] <= 100_000
+
+
+@pytest.mark.parametrize("profile", ["monitor", "fine", "saver", "classic", "lossless"])
+def test_it_runs_in_64_kb(counting_target, profile, request):
+    if not counting_target.frozen:
+        request.applymarker(pytest.mark.xfail(strict=True, reason="code that is loaded from files lives in the heap"))
+    assert _stream(counting_target, profile, 19, _HEAP_BYTES)[1]["heap_bytes"] <= _HEAP_BYTES

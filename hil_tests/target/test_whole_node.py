@@ -1,0 +1,55 @@
+"""The whole firmware with the heap locked: sampler, framer, backlog and port, against the host's encoder."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hil_tests.target.node import RATE_HZ, STREAM_ID, looped_counts, run_node
+
+from ecg_host.encoding import encode_frames
+from ecg_host.signals import MISSING, Source
+from ecg_host.wire import commands
+from ecg_host.wire.messages import Header, Status, parse_message
+from ecg_host.wire.packets import MESSAGE_TAG, Packet, Parser
+from ecg_node.profiles import NAMES
+
+
+def _split(sent):
+    packets = [event for event in Parser().feed(sent) if isinstance(event, Packet)]
+    assert {packet.tag for packet in packets} == {MESSAGE_TAG, STREAM_ID}
+    messages = [parse_message(packet.body) for packet in packets if packet.tag == MESSAGE_TAG]
+    header = next(message for message in messages if isinstance(message, Header))
+    statuses = [message for message in messages if isinstance(message, Status)]
+    return header, statuses, [packet.body for packet in packets if packet.tag == STREAM_ID]
+
+
+def _expected_bodies(header, seconds, missed=(0, 0)):
+    frame_samples = header.parameters.frame_samples
+    samples = (seconds - 1) * RATE_HZ // frame_samples * frame_samples
+    flags = np.zeros(samples, np.uint8)
+    flags[slice(*missed)] = MISSING
+    source = Source(lambda: iter([(np.resize(looped_counts(), samples), flags)]), samples, RATE_HZ, Fraction(1))
+    return [frame.pack(frame_samples) for frames in encode_frames(source, header, samples) for frame in frames]
+
+
+@pytest.mark.parametrize("profile", NAMES)
+def test_it_streams_through_a_stall_and_answers_commands(target, profile):
+    missed = (1500, 1900)
+    script = [
+        (12000, commands.hello(STREAM_ID)),
+        (12500, commands.confirm(STREAM_ID, 0, wanted_mask=1)),
+        (15000, commands.confirm(STREAM_ID, 1)),
+        (16000, commands.hello(0)),
+    ]
+    header, statuses, bodies = _split(run_node(target, profile, 19, script, missed)[0])
+    expected = _expected_bodies(header, 19, missed)
+    assert sorted(bodies) == sorted([*expected, expected[0]])
+    assert statuses[-1].oldest_frame == 1
+    assert (statuses[-1].health["missed_ticks"], statuses[-1].health["ring_overruns"]) == (400, 0)
+
+
+def test_a_full_backlog_drops_its_oldest_frames(target):
+    hellos = [(time_ms, commands.hello(STREAM_ID)) for time_ms in (45000, 90500)]
+    header, statuses, bodies = _split(run_node(target, "lossless", 91, hellos)[0])
+    assert bodies == _expected_bodies(header, 91)
+    assert statuses[-1].health["dropped_frames"] == statuses[-1].oldest_frame > 0
