@@ -11,7 +11,7 @@ import pytest
 from ecg_host.cli import main
 from ecg_host.emulator.node import open_pty
 from ecg_host.firmware_files import firmware_files
-from ecg_host.flashing import board, console, install
+from ecg_host.flashing import board, console, install, mpremote
 from ecg_host.flashing.mpremote import run_mpremote
 from ecg_host.keys import keys_folder, load_key
 from ecg_host.recording import Recording
@@ -162,6 +162,19 @@ def test_an_unfit_board_is_left_alone(boot, options, words, capsys):
         assert flash(node, *options) == 1
         assert words in last_message(capsys)
         assert (set(files_on(node)), keys_folder().exists()) == ({"boot.py"}, False)
+
+
+def test_a_board_that_misses_the_first_ctrl_c_is_given_time_and_asked_again(monkeypatch):
+    def deaf_until_it_has_booted(commands, *others):
+        if commands[1][0] != "sleep":
+            raise mpremote.MpremoteError("could not enter raw repl")
+        run(commands, *others)
+
+    run = mpremote._run
+    monkeypatch.setattr(mpremote, "_run", deaf_until_it_has_booted)
+    monkeypatch.setattr(mpremote, "_BOOT_S", 0.1)
+    with blank_board(board="stm32") as node:
+        assert board.examine(node.port).unique_id == node.unique_id
 
 
 def test_a_port_that_is_missing_ambiguous_or_mute_is_explained(ports, tmp_path, monkeypatch, capsys):

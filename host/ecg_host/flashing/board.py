@@ -18,8 +18,7 @@ _OLDEST_VERSION = (1, 23)
 _TESTED_VERSION = (1, 28)
 _OUR_MAIN = b"# ecg-node:"
 _HEAD_BYTES = 2048
-_TRIES = 2  # opening the port resets some ESP32 boards, and the first Ctrl-C is lost in their boot
-_SILENCE_S = 20.0
+_SILENCE_S = 30.0
 _MARK = "facts:"
 # Runs on the board, whatever its port and age.
 _SCRIPT = f"""
@@ -129,15 +128,14 @@ def architecture_name(mpy: int) -> str | None:
 
 
 def _ask(port: str) -> Any:
-    for _ in range(_TRIES):
-        lines: list[str] = []
-        try:
-            run_mpremote(port, [("run", "examine.py")], {"examine.py": _SCRIPT.encode()}, lines.append, _SILENCE_S)
-            return json.loads(lines[-1].removeprefix(_MARK))
-        except MpremoteError as error:
-            cause = "the answer was cut off" if _MARK in str(error) else str(error)  # it holds the key
-        except (ValueError, IndexError):
-            cause = "the answer was damaged"
+    lines: list[str] = []
+    try:
+        run_mpremote(port, [("run", "examine.py")], {"examine.py": _SCRIPT.encode()}, lines.append, _SILENCE_S)
+        return json.loads(lines[-1].removeprefix(_MARK))
+    except MpremoteError as error:
+        cause = "the answer was cut off" if _MARK in str(error) else str(error)  # it holds the key
+    except (ValueError, IndexError):
+        cause = "the answer was damaged"
     raise EcgError(
         f"No MicroPython answers on {port} ({cause}). Check the port, reset the board and try again. "
         "A new board first needs MicroPython, from micropython.org/download."
