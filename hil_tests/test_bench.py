@@ -3,6 +3,7 @@
 import shutil
 
 import pytest
+
 from hil_tests.conftest import RESULTS_FOLDER
 from hil_tests.rig import checks, emulated
 from hil_tests.rig.bench import Bench

@@ -2,10 +2,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hil_tests.rig.description import load_rig
-from hil_tests.rig.excerpt import load_excerpt
 
 from ecg_host.errors import EcgError
+from hil_tests.rig.description import load_rig
+from hil_tests.rig.excerpt import load_excerpt
 
 BENCH = '[benches.a]\nport = "p"\n'
 

@@ -4,6 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal import resample
+
+from ecg_host.keys import keys_folder
 from hil_tests.rig import checks
 from hil_tests.rig.alignment import align
 from hil_tests.rig.bench import Bench
@@ -11,9 +14,6 @@ from hil_tests.rig.description import Rig, Setup
 from hil_tests.rig.emulated import RIG, EmulatedBench, Wire
 from hil_tests.rig.excerpt import LOOP_S, load_excerpt
 from hil_tests.rig.trial import Trial
-from scipy.signal import resample
-
-from ecg_host.keys import keys_folder
 from support.boards import files_on, settings_on
 from support.nodes import needs_emulator, node_on, source_of
 

@@ -76,6 +76,7 @@ class Port:
                 self._reply = gate.reply
                 return
         self._has_peer, self._heard_ms = True, ticks_ms()
+        self._link.trust_peer()
         if self._problem:
             self._reply = self._problem
             return

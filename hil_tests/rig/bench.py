@@ -9,10 +9,6 @@ from dataclasses import replace
 from pathlib import Path
 from unittest import mock
 
-from hil_tests.rig.description import Setup
-from hil_tests.rig.excerpt import DAC_RATE_HZ, SUPPLY_MV, UV_PER_COUNT, Excerpt
-from hil_tests.rig.stopwatch import rate_bounds_hz
-
 import ecg_host
 from ecg_host.errors import EcgError
 from ecg_host.flashing import Order, flash
@@ -23,6 +19,9 @@ from ecg_host.links.serial_port import DEFAULT_BAUD
 from ecg_host.recording import Recording
 from ecg_node.identity import name_for
 from ecg_node.settings import REPLAY_NAME_PREFIX, Settings
+from hil_tests.rig.description import Setup
+from hil_tests.rig.excerpt import DAC_RATE_HZ, SUPPLY_MV, UV_PER_COUNT, Excerpt
+from hil_tests.rig.stopwatch import rate_bounds_hz
 
 _STIMULUS_SCRIPT = Path(__file__).parents[1] / "stimulus" / "ecg_stimulus.py"
 

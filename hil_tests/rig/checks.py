@@ -1,10 +1,10 @@
 """What a bench has to meet. Kept apart from the tests, so that other tests can show each check to fail."""
 
 import numpy as np
-from hil_tests.rig.description import Limits
-from hil_tests.rig.trial import Trial
 
 from ecg_host.signals import CLIPPED, LEAD_OFF
+from hil_tests.rig.description import Limits
+from hil_tests.rig.trial import Trial
 
 _FEWEST_BEATS_A_SECOND = 0.4
 

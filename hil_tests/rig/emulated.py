@@ -11,9 +11,6 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from hil_tests.rig.bench import Bench
-from hil_tests.rig.description import Rig, Setup
-from hil_tests.rig.excerpt import SUPPLY_MV
 
 from ecg_host.arrays import Counts
 from ecg_host.emulator.front_ends import AdcFeed, adc_readings
@@ -21,6 +18,9 @@ from ecg_host.emulator.node import EmulatedNode, why_unavailable
 from ecg_host.flashing.board import Board
 from ecg_host.recording import Recording
 from ecg_host.signals import MISSING
+from hil_tests.rig.bench import Bench
+from hil_tests.rig.description import Rig, Setup
+from hil_tests.rig.excerpt import SUPPLY_MV
 
 _IDLE_SPEED = 1
 _SPEEDS = {"usb": 30, "uart": 30, "ble": 10}  # over BLE, a node allows 15 s of its own time for the key

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-from hil_tests.rig.description import Rig
 from scipy.signal import resample
 
 from ecg_host.arrays import Counts, Floats
@@ -13,6 +12,7 @@ from ecg_host.emulator.demo_signal import demo_source
 from ecg_host.errors import EcgError
 from ecg_host.inputs import open_source
 from ecg_host.signals import MISSING, Source
+from hil_tests.rig.description import Rig
 
 LOOP_S = 20  # 50 KB of 12-bit codes, which a pyboard's memory and flash both hold
 UV_PER_COUNT = 5

@@ -6,8 +6,6 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-from hil_tests.rig.alignment import align
-from hil_tests.rig.bench import Bench
 from matplotlib.figure import Figure
 
 from ecg_host.analysis.beats import detect_beats
@@ -15,6 +13,8 @@ from ecg_host.analysis.metrics import prd, prdn
 from ecg_host.arrays import Counts
 from ecg_host.encoding import encode_source
 from ecg_host.recording import Recording
+from hil_tests.rig.alignment import align
+from hil_tests.rig.bench import Bench
 
 _BEAT_WINDOW_S = 0.15
 _EDGE_S = 0.5  # a beat that the recording's start or end cuts may be found in one signal alone

@@ -20,6 +20,7 @@ from ecg_host.encoding import encode_source
 from ecg_host.errors import EcgError
 from ecg_host.exports.excerpt import select
 from ecg_host.inputs import open_source, source_from_array
+from ecg_host.inputs.lead import DEFAULT_MAX_GAP_HOURS
 from ecg_host.links.base import Link
 from ecg_host.links.recorder import Recorder
 from ecg_host.links.serial_port import DEFAULT_BAUD, SerialLink
@@ -48,6 +49,7 @@ def encode(
     measurements: int | None = None,
     ones: int | None = None,
     seed: int | None = None,
+    max_gap_hours: float = DEFAULT_MAX_GAP_HOURS,
     force: bool = False,
 ) -> Recording:
     """Compress an array (in mV unless `unit` says otherwise; NaN is a gap) or a signal file, as a node would."""
@@ -55,7 +57,7 @@ def encode(
     if isinstance(signal, str | os.PathLike):
         exports.refuse_replacing(Path(signal), [Path(path)])
     encode_source(
-        _source(signal, sample_rate_hz, unit, channel),
+        _source(signal, sample_rate_hz, unit, channel, max_gap_hours),
         path,
         profile=profile,
         seconds=seconds,
@@ -79,10 +81,18 @@ def decode(path: AnyPath, *, decoder: str = DEFAULT_DECODER) -> Trace:
     return trace
 
 
-def export(path: AnyPath, output: AnyPath, *, decoder: str = DEFAULT_DECODER, force: bool = False) -> None:
+def export(
+    path: AnyPath,
+    output: AnyPath,
+    *,
+    decoder: str = DEFAULT_DECODER,
+    max_gap_hours: float = DEFAULT_MAX_GAP_HOURS,
+    force: bool = False,
+) -> None:
     """Rebuild a recording as the CSV, WFDB (.hea) or EDF+ file that `output` names."""
     recording = Recording(path)
-    for notice in exports.export(select(recording, 0, None, decoder), Path(output), force) + recording.notices:
+    notices = exports.export(select(recording, 0, None, decoder), Path(output), force, max_gap_hours)
+    for notice in notices + recording.notices:
         _log.warning(notice)
 
 
@@ -148,10 +158,16 @@ def emulate(
         yield node.port
 
 
-def _source(signal: ArrayLike | AnyPath, rate_hz: float | None, unit: str | None, channel: str | int | None) -> Source:
+def _source(
+    signal: ArrayLike | AnyPath,
+    rate_hz: float | None,
+    unit: str | None,
+    channel: str | int | None,
+    max_gap_hours: float = DEFAULT_MAX_GAP_HOURS,
+) -> Source:
     _check_positive(sample_rate_hz=rate_hz)
     if isinstance(signal, str | os.PathLike):
-        source = open_source(signal, channel=channel, rate_hz=rate_hz, unit=unit)
+        source = open_source(signal, channel=channel, rate_hz=rate_hz, unit=unit, max_gap_hours=max_gap_hours)
     elif rate_hz is None:
         raise EcgError("An array does not tell its sample rate. Give `sample_rate_hz`.")
     elif channel is not None:

@@ -196,11 +196,14 @@ def test_a_central_that_never_answers_is_dropped_however_much_it_talks(path):
     assert_undisturbed(path, 2)
 
 
-def test_a_node_that_insists_on_pairing_needs_it_and_remembers_the_bond(path):
-    save_key("mine", KEY)
+def test_a_node_that_insists_on_pairing_needs_it_and_remembers_only_its_owners_bond(path):
     with locked_node(pair=True) as node, ble_nodes(node) as (air,):
         with pytest.raises(EcgError, match="--pair"):
             record(air, path, seconds=2)
+        with pytest.raises(EcgError, match="no key for it"):
+            record(air, path, seconds=2, pair=True)
+        assert not (node.folder / "ecg_bonds.json").exists()
+        save_key("mine", KEY)
         record(air, path, seconds=2, pair=True)
         assert len(json.loads((node.folder / "ecg_bonds.json").read_text())) == 1
     assert_undisturbed(path, 2)

@@ -16,10 +16,12 @@ from support.nodes import (
     assert_in_place,
     assert_undisturbed,
     ble_nodes,
+    encoded,
     let_node_run,
     needs_bus,
     needs_emulator,
     node_on,
+    real_ecg,
     record,
     source_of,
     wait_until,
@@ -154,16 +156,17 @@ def test_a_host_that_misses_the_first_notifications_still_gets_the_first_frames(
 
 
 def test_a_host_that_stops_reading_does_not_slow_the_node(path):
-    with node_on(RAMP, board="stm32", speed=20) as node:
+    with node_on(board="stm32", speed=10) as node:
         with Talk(node.port) as talk:
-            talk.status(commands.start(talk.status().boot_id, 7, "classic", True), lambda status: status.running)
-            for _ in range(40):  # more replies than the port's buffer holds
-                talk.write(commands.hello() * 25)
-                let_node_run(node, 0.5)
-        run = record(node.port, path, lambda run: (run.wait_for(30), run.stop()))
+            talk.status(commands.start(talk.status().boot_id, 7, "monitor", True), lambda status: status.running)
+            node.configure(usb_room_bytes=1024)
+            let_node_run(node, 55)
+        node.configure(usb_room_bytes=None)
+        run = record(node.port, path, lambda run: (run.wait_for(60), run.stop()))
     recording = Recording(path)
     assert (recording.missing_samples, recording.health["ring_overruns"]) == (0, 0)
-    assert recording.read(0, 1, "linear").values[0] == pytest.approx(-160, abs=0.5)
+    reference = encoded(real_ecg(), path.parent, seconds=50)
+    np.testing.assert_array_equal(*(each.read(0, 50 * 360, "linear").values for each in (recording, reference)))
     assert "already running" in run.notices[0]
 
 

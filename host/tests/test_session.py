@@ -6,7 +6,6 @@ from datetime import UTC, datetime
 from fractions import Fraction
 
 import pytest
-from support.crafting import crafted, file_of, open_and_read
 
 from ecg_host import EcgError, Recording
 from ecg_host.links.session import Session
@@ -17,6 +16,7 @@ from ecg_host.wire.frames import Frame
 from ecg_host.wire.messages import Header
 from ecg_host.wire.packets import Packet
 from ecg_node.profiles import parameters_for
+from support.crafting import crafted, file_of, open_and_read
 
 NOON = datetime(2026, 1, 1, 12, tzinfo=UTC)
 

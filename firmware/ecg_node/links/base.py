@@ -23,6 +23,9 @@ class Link:
         """Send from the front of `outgoing`, and return how much went. Less than a chunk ends with a whole packet."""
         raise NotImplementedError
 
+    def trust_peer(self) -> None:
+        """Called for each command from a peer that has passed the gate."""
+
     def drop_peer(self) -> None:
         """Hang up, where there is such a thing."""
 

@@ -108,8 +108,6 @@ class Ble(Link):
         if peer != self.peer:
             self.peer = peer
             self._incoming = b""
-        if self._bonds:
-            self._bonds.save()
         if self._must_advertise and not peer and not self._is_paused():
             self._must_advertise = False
             try:
@@ -149,6 +147,10 @@ class Ble(Link):
             return 0
         self._pause(_CATCH_UP_PAUSE_MS if is_catching_up else _LIVE_PAUSE_MS)
         return count
+
+    def trust_peer(self) -> None:
+        if self._bonds:
+            self._bonds.save()
 
     def drop_peer(self) -> None:
         connection, self._connection = self._connection, _NO_CONNECTION

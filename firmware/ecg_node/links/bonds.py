@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 _FILE_NAME = "ecg_bonds.json"
 _GET_SECRET = const(29)
 _SET_SECRET = const(30)
+_MOST_UNSAVED = const(12)
 
 
 class Bonds:
@@ -23,6 +24,7 @@ class Bonds:
                 self._secrets = {(kind, unhexlify(key)): unhexlify(value) for kind, key, value in json.load(file)}
         except (OSError, ValueError, TypeError):
             pass  # none yet, or cut off by a power loss: hosts have to pair again
+        self._saved = dict(self._secrets)
 
     def on_event(self, event: int, data: "tuple[Any, ...]") -> object:
         if event == _GET_SECRET:
@@ -36,17 +38,19 @@ class Bonds:
             self._changed = True
             if value is None:
                 return self._secrets.pop((kind, bytes(key)), None) is not None
+            if len(self._secrets) >= len(self._saved) + _MOST_UNSAVED:  # strangers must not fill the heap
+                self._secrets = dict(self._saved)
             self._secrets[kind, bytes(key)] = bytes(value)
             return True
         return None
 
     def save(self) -> None:
-        """From the main loop: the handler's stack is too small for the file system."""
+        """Only for a peer that has the key: anyone in range can pair, and a flash write costs samples."""
         if self._changed:
-            self._changed = False
+            self._changed, self._saved = False, dict(self._secrets)
             rows = [
                 (kind, hexlify(key).decode(), hexlify(value).decode())
-                for (kind, key), value in list(self._secrets.items())
+                for (kind, key), value in self._saved.items()
             ]
             with open(_FILE_NAME, "w") as file:
                 json.dump(rows, file)

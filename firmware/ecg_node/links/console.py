@@ -23,6 +23,9 @@ _ALONE_MS = const(100)
 # ESP32 runs no timer callback while it waits for its UART's 128-byte FIFO, so that must never fill.
 _CHUNK_BYTES = const(32)
 _CHUNK_MS = const(4)
+# USB with nobody reading blocks for up to half a second a byte, and not every port's poll tells of that beforehand.
+_HOST_OVERDUE_MS = const(6000)
+_BLOCKED_MS = const(100)
 
 
 class Console(Link):
@@ -36,7 +39,7 @@ class Console(Link):
         self._incoming = bytearray(1)
         self._read_ms = self._written_ms = ticks_ms()
         self._was_quiet = True
-        self._is_lone_ctrl_c = False
+        self._is_lone_ctrl_c = self._is_blocked = False
         kbd_intr(-1)
 
     def read_byte(self) -> int:
@@ -47,7 +50,8 @@ class Console(Link):
             if byte == _CTRL_C and previous in (_CR, _CTRL_C):
                 raise KeyboardInterrupt
             self._is_lone_ctrl_c = byte == _CTRL_C and self._was_quiet
-            self._was_quiet, self._read_ms = False, ticks_ms()
+            self._was_quiet = self._is_blocked = False
+            self._read_ms = ticks_ms()
             return byte
         if not self._was_quiet and ticks_diff(ticks_ms(), self._read_ms) > _ALONE_MS:
             self._was_quiet = True
@@ -56,10 +60,16 @@ class Console(Link):
         return -1
 
     def write(self, count: int, is_catching_up: bool) -> int:
-        if not 0 <= ticks_diff(ticks_ms(), self._written_ms) < _CHUNK_MS:
-            for _ in self._writable.ipoll(0):  # with no reader, STM32 would wait half a second for each byte
-                self._written_ms = ticks_ms()
-                return self._output.write(self.outgoing, count) or 0
+        now_ms = ticks_ms()
+        if self._is_blocked or 0 <= ticks_diff(now_ms, self._written_ms) < _CHUNK_MS:
+            return 0
+        for _ in self._writable.ipoll(0):
+            if ticks_diff(now_ms, self._read_ms) > _HOST_OVERDUE_MS:
+                count = 1  # the ring outlasts the wait for one byte
+            count = self._output.write(self.outgoing, count) or 0
+            self._written_ms = now_ms
+            self._is_blocked = ticks_diff(ticks_ms(), now_ms) > _BLOCKED_MS  # until the host speaks again
+            return count
         return 0
 
     def close(self) -> None:

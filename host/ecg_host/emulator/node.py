@@ -78,6 +78,7 @@ class EmulatedNode:
             "unique_id": self.unique_id,
             "notify_blocks_us": 0,
             "notification_takes_us": 0,
+            "usb_room_bytes": None,
         }
         self._reports: SimpleQueue[Event] = SimpleQueue()
         self._send_lock, self._radio_lock = threading.Lock(), threading.Lock()
@@ -95,8 +96,9 @@ class EmulatedNode:
             self._error_path = scratch / "errors"
             with far_end, self._error_path.open("wb") as errors:
                 self._config |= {"control": far_end.fileno(), "uart": uart}
+                (scratch / "config.json").write_text(json.dumps(self._config))  # an argument holds only 255 bytes
                 self._process = subprocess.Popen(
-                    [str(find_micropython()), str(_BOARD_FOLDER / "boot.py"), json.dumps(self._config)],
+                    [str(find_micropython()), str(_BOARD_FOLDER / "boot.py"), "../config.json"],
                     cwd=self.folder,
                     env={"MICROPYPATH": str(_BOARD_FOLDER)},
                     stdin=subprocess.DEVNULL,
@@ -117,8 +119,12 @@ class EmulatedNode:
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
-    def configure(self, **changes: float) -> None:
-        """Change `speed`, or what each BLE notification costs: `notify_blocks_us`, `notification_takes_us`."""
+    def configure(self, **changes: float | None) -> None:
+        """Change `speed`, a fault, or several.
+
+        `notify_blocks_us` and `notification_takes_us` are what each BLE notification costs. `usb_room_bytes` is how
+        much more STM32's USB takes before it blocks, as when the host has stopped reading; None for no end.
+        """
         self.send("configure", **changes)
 
     def sprint(self, duration_ms: int) -> None:

@@ -88,10 +88,7 @@ def select(recording: Recording, start_s: float, seconds: float | None, decoder:
     if start >= recording.samples:
         raise EcgError(f"{recording.path} is only {length_s:.3f} s long. Give a smaller --start.")
     count = recording.samples if seconds is None else max(round(min(seconds, length_s) * rate_hz), 1)
-    excerpt = Excerpt(recording, start, min(start + count, recording.samples), decoder)
-    if excerpt.per_count <= 0:
-        raise EcgError(f"{recording.path} gives a count no size, so it is not sound. Record or encode it again.")
-    return excerpt
+    return Excerpt(recording, start, min(start + count, recording.samples), decoder)
 
 
 def refuse_long_gaps(excerpt: Excerpt, max_gap_hours: float) -> None:

@@ -101,4 +101,6 @@ def _parse_placement(reader: fields.Reader) -> Placement:
         raise fields.MalformedError("a stream has no header")
     denominator = reader.number()
     scale = InputScale(Fraction(reader.signed(), denominator), reader.signed()) if denominator else None
+    if scale and scale.per_count <= 0:
+        raise fields.MalformedError("a stream's scale is not positive")
     return Placement(header, origin, scale)

@@ -116,8 +116,8 @@ def parse_message(body: bytes) -> Message | None:
 def _parse_header(reader: fields.Reader) -> Header:
     stream_id, boot_id, rate_millihz, span_uv, span_counts, mains_hz, audit_every = (reader.number() for _ in range(7))
     profile, node_name, firmware_version = (printable(reader.text()) for _ in range(3))
-    if not (stream_id and span_uv and span_counts):
-        raise fields.MalformedError("the stream's id or scale is zero")
+    if not (stream_id and span_counts and 1e-8 <= span_uv / span_counts <= 1e12):
+        raise fields.MalformedError("the stream has no id, or its count has no sensible size")
     if not 128_000 <= rate_millihz <= 500_000:
         raise fields.MalformedError(f"a sample rate of {rate_millihz / 1000:g} Hz is outside 128 to 500")
     try:

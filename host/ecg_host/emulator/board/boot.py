@@ -62,7 +62,8 @@ def run_script(name):
 
 
 def main():
-    config = json.loads(sys.argv[1])
+    with open(sys.argv[1]) as file:
+        config = json.load(file)
     world = World(config)
     console = Console(world, 1)
     uart = Line(world, config["uart"]) if config["uart"] else None

@@ -6,7 +6,7 @@ from binascii import unhexlify
 from world import LEAD_OFF, Reset
 
 _ESP32_ADC1_PINS = range(32, 40)
-_ESP32_TIMER_HZ = 40_000_000
+_ESP32_TIMER_HZ = 10_000_000
 _STM32_ADC_PINS = ("A0", "A1", "A2", "A3", "C0", "C1", "C2", "C3")
 
 

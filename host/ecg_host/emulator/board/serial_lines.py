@@ -68,7 +68,7 @@ class Console(Line):
         super().take_in(data)
 
     def is_ready(self, events):
-        return self.any() if events == POLLIN else not self._is_usb or self._room.poll(0)
+        return events == POLLOUT or self.any()  # as on ESP32 and the WB55, whether or not a write would block
 
     def write_all(self, data):
         """For the REPL, whose output no baud rate paces: wait for a reader that is slow, but not for one that left."""
@@ -79,7 +79,11 @@ class Console(Line):
         if not self._is_usb:
             return super().write(data, count)
         data = bytes(data[:count])
-        self._world.block_us((len(data) - (self._file.write(data) or 0)) * _USB_BYTE_TIMEOUT_US)
+        config = self._world.config
+        taken = self._file.write(data[: config["usb_room_bytes"]]) or 0
+        if config["usb_room_bytes"] is not None:
+            config["usb_room_bytes"] -= taken
+        self._world.block_us((len(data) - taken) * _USB_BYTE_TIMEOUT_US)
         return len(data)
 
 
