@@ -1,4 +1,5 @@
 import pytest
+
 from hil_tests.target.runner import Target, find_micropython
 
 

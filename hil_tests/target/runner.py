@@ -8,6 +8,7 @@ import sysconfig
 from pathlib import Path
 
 import mpy_cross
+
 from hil_tests.target.plain import without_viper
 
 FIRMWARE = Path(__file__).parents[2] / "firmware"

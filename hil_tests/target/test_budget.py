@@ -3,11 +3,11 @@
 from functools import cache
 
 import pytest
-from hil_tests.target.node import RATE_HZ, STREAM_ID, run_node
-from hil_tests.target.runner import Target
 
 from ecg_host.wire import commands
 from ecg_node.profiles import parameters_for
+from hil_tests.target.node import RATE_HZ, STREAM_ID, run_node
+from hil_tests.target.runner import Target
 
 _HEAP_BYTES = 64000  # what the collector's own tables leave of 64 KiB
 

@@ -44,6 +44,7 @@ def test_notch(target, mains_hz, rate_hz):
     np.testing.assert_array_equal(filtered, Notch(mains_hz, rate_hz).filter(counts))
 
 
+@pytest.mark.timeout(1800)  # each example loads the codec over the serial line
 @settings(derandomize=True, deadline=None, database=None, max_examples=25)
 @given(st.data(), any_parameters(sample_bits=(16,), longest_window=400))
 def test_payloads_for_any_parameters(target, data, parameters):

@@ -4,7 +4,6 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hil_tests.target.node import RATE_HZ, STREAM_ID, looped_counts, run_node
 
 from ecg_host.encoding import encode_frames
 from ecg_host.signals import MISSING, Source
@@ -12,6 +11,7 @@ from ecg_host.wire import commands
 from ecg_host.wire.messages import Header, Status, parse_message
 from ecg_host.wire.packets import MESSAGE_TAG, Packet, Parser
 from ecg_node.profiles import NAMES
+from hil_tests.target.node import RATE_HZ, STREAM_ID, looped_counts, run_node
 
 
 def _split(sent):

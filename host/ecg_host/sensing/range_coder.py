@@ -11,6 +11,7 @@ FULL_RANGE = (1 << 30) - 1
 LEAST_RANGE = 1 << 22
 PART_BITS = 16
 PARTS = 1 << PART_BITS
+_ALL = slice(None)
 
 
 class RangeEncoder:
@@ -54,41 +55,42 @@ class RangeDecoder:
     """Reads zeros past a payload's end. Any bytes decode to something; `is_sound` tells if an encoder wrote them."""
 
     def __init__(self, payloads: Sequence[bytes]) -> None:
-        self._bytes = np.frombuffer(b"\0".join([*payloads, b""]), np.uint8)
+        data = np.frombuffer(b"\0\0".join([*payloads, b""]), np.uint8).astype(np.int32)
+        self._byte_pairs = data[:-1] << 8 | data[1:]
         self._lengths = np.array([len(payload) for payload in payloads])
-        self._ends = np.cumsum(self._lengths + 1) - 1
+        self._ends = np.cumsum(self._lengths + 2) - 2
         self._next = self._ends - self._lengths + 4
         self._code = np.array([int.from_bytes(bytes(payload[:4]).ljust(4, b"\0")) for payload in payloads], np.int64)
         self._range = np.full(len(payloads), FULL_RANGE, np.int64)
         self._part = self._range
         self._strayed = np.zeros(len(payloads), bool)
 
-    def peek(self, wanted: NDArray[np.bool_] | bool = True) -> Counts:
-        """Which of 2**16 parts the code lies in. `take` must follow."""
-        self._part = self._range >> PART_BITS
-        place: Counts = (self._code >> 2) // self._part * wanted
-        if (outside := place >> PART_BITS > 0).any():
-            self._strayed |= outside
-            place[outside] = self._code[outside] = 0
-        return place
+    def peek(self, frames: Counts | slice = _ALL) -> Counts:
+        """Which of 2**16 parts the code lies in. `take` must follow, for the same frames."""
+        self._part = self._range[frames] >> PART_BITS
+        count: Counts = (self._code[frames] >> 2) // self._part
+        if count.max() >= PARTS:
+            self._strayed[frames] |= count >= PARTS
+            self._code[self._strayed] = count[self._strayed[frames]] = 0
+        return count
 
-    def take(self, start: Counts, size: Counts) -> None:
-        self._code -= 4 * self._part * start
-        self._range = np.where(size >> PART_BITS, self._range, self._part * size)
-        while (short := np.flatnonzero(self._range < LEAST_RANGE)).size:
-            self._code[short] = self._code[short] << 8 | self._bytes[np.minimum(self._next[short], self._ends[short])]
-            self._next[short] += 1
-            self._range[short] <<= 8
+    def take(self, start: Counts, size: Counts, frames: Counts | slice = _ALL) -> None:
+        narrowed = self._part * size
+        new_bytes = (narrowed < LEAST_RANGE).astype(np.int64) + (narrowed < LEAST_RANGE >> 8)
+        pairs = self._byte_pairs.take(np.minimum(self._next[frames], self._ends[frames]))
+        code = self._code[frames] - 4 * self._part * start
+        self._code[frames] = (code << 16 | pairs) >> 16 - 8 * new_bytes
+        self._range[frames] = narrowed << 8 * new_bytes
+        self._next[frames] += new_bytes
 
     def take_raw(self, bits: Counts) -> Counts:
         values = np.zeros_like(bits)
-        done = 0
-        while bits.any():
-            chunk = np.minimum(bits, PART_BITS)
-            place = self.peek(chunk > 0) >> PART_BITS - chunk
-            self.take(place << PART_BITS - chunk, 1 << PART_BITS - chunk)
-            values |= place << done
-            bits, done = bits - chunk, done + PART_BITS
+        for done in range(0, bits.max(), PART_BITS):
+            (frames,) = (bits > done).nonzero()
+            unused = np.maximum(PART_BITS + done - bits[frames], 0)
+            piece = self.peek(frames) >> unused
+            self.take(piece << unused, 1 << unused, frames)
+            values[frames] |= piece << done
         return values
 
     def is_sound(self) -> NDArray[np.bool_]:
