@@ -76,8 +76,7 @@ def decode(path: AnyPath, *, decoder: str = DEFAULT_DECODER) -> Trace:
     """Rebuild a whole recording. `Recording` reads parts of one."""
     recording = Recording(path)
     trace = recording.read(decoder=decoder)
-    for notice in recording.notices:
-        _log.warning(notice)
+    _tell(recording.loss_notice, *recording.notices)
     return trace
 
 
@@ -92,8 +91,7 @@ def export(
     """Rebuild a recording as the CSV, WFDB (.hea) or EDF+ file that `output` names."""
     recording = Recording(path)
     notices = exports.export(select(recording, 0, None, decoder), Path(output), force, max_gap_hours)
-    for notice in notices + recording.notices:
-        _log.warning(notice)
+    _tell(recording.loss_notice, *recording.notices, *notices)
 
 
 def listen(
@@ -122,7 +120,7 @@ def listen(
             from ecg_host.links.ble import BleLink, find_node
 
             link = BleLink(await find_node(ble if isinstance(ble, str) else None), pair)
-        await Recorder(link, Path(path), Request(profile, audit, seconds, force), _log.warning).run()
+        await Recorder(link, Path(path), Request(profile, audit, seconds, force), _tell).run()
 
     # A thread of its own, as a notebook's is already running an event loop.
     loop = asyncio.new_event_loop()
@@ -152,8 +150,7 @@ def emulate(
     _check_positive(speed=speed)
     _check_profile(profile)
     feed = ideal(demo_source() if signal is None else _source(signal, sample_rate_hz, unit, channel))
-    for notice in feed.notices:
-        _log.warning(notice)
+    _tell(*feed.notices)
     with EmulatedNode(feed, speed=speed, settings={"name": NODE_NAME, "profile": profile}) as node:
         yield node.port
 
@@ -174,9 +171,13 @@ def _source(
         raise EcgError("`channel` chooses among a file's leads. Pass the array of the one lead instead.")
     else:
         source = source_from_array(signal, rate_hz, unit or "mV")
-    for notice in source.notices:
-        _log.warning(notice)
+    _tell(*source.notices)
     return source
+
+
+def _tell(*notices: str | None) -> None:
+    for notice in filter(None, notices):
+        _log.warning(notice)
 
 
 def _check_positive(**values: float | None) -> None:

@@ -45,7 +45,7 @@ def test_a_file_cut_anywhere_gives_every_whole_frame_and_says_that_it_is_cut(pat
         recording = Recording(path)
         whole_frames = sum(stop <= size for _, stop in extents)
         assert (recording.frames, recording.samples) == (whole_frames, min(720 * whole_frames, 3000))
-        assert not recording.finished
+        assert "cut short" in recording.loss_notice
         assert recording.damaged_frames or not any(start + 2 < size < stop for start, stop in extents)
 
 

@@ -28,10 +28,5 @@ def open_excerpt(job: Job, arguments: argparse.Namespace) -> Iterator[Excerpt]:
             yield replace(excerpt, progress=bar.update)
     else:
         yield excerpt
-    if recording.damaged_frames:
-        job.tell(
-            f"Warning: {recording.path} has {recording.damaged_frames} damaged frame(s), which were left out. "
-            f"{recording.missing_samples / excerpt.rate_hz:.1f} s of it are gaps."
-        )
-    for notice in recording.notices:
+    for notice in filter(None, [recording.loss_notice, *recording.notices]):
         job.tell(notice)

@@ -153,6 +153,21 @@ class Recording:
         return list(self._rebuilder.notices)
 
     @property
+    def loss_notice(self) -> str | None:
+        """What is wrong with the file itself, for whoever decodes all of it."""
+        faults = []
+        if count := self.damaged_frames:
+            faults.append(f"has {count} damaged {'piece' if count == 1 else 'pieces'}, left out")
+        if not self.finished:
+            faults.append(
+                f"has no ending: it was cut short at {self.samples / self.sample_rate_hz:.1f} s, or is growing"
+            )
+        gaps = (
+            f" Its gaps add up to {self.missing_samples / self.sample_rate_hz:.1f} s." if self.missing_samples else ""
+        )
+        return f"Warning: {self.path} {', and '.join(faults)}.{gaps}" if faults else None
+
+    @property
     def start_time(self) -> datetime | None:
         unix_s = self.unix_time_s(0)
         if unix_s is None:
