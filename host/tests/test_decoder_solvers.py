@@ -108,7 +108,9 @@ def test_bpdn_agrees_with_cvxpy():
     decoder = make_decoder("bpdn", MATRIX, RATE_HZ, misfit=0.1, iterations=2000)
     y = noisy_measurements(decoder)
     best = minimiser(cvxpy.norm1, WINDOW, lambda u: [cvxpy.norm(y[0] - decoder.dictionary @ u) <= 0.1 * ROWS**0.5])
-    assert same_up_to_a_level(decoder.atoms @ best, decoder.solve(y, EXACT)[0])
+    found = decoder.coefficients(y, EXACT)[0]  # the optimum is flat, so the cost and the constraint are compared
+    assert np.abs(found).sum() == pytest.approx(np.abs(best).sum(), rel=1e-3)
+    assert np.linalg.norm(y[0] - decoder.dictionary @ found) == pytest.approx(0.1 * ROWS**0.5, rel=1e-3)
 
 
 @pytest.mark.parametrize(("name", "options"), [("wlm", {"iterations": 3000}), ("lasso", {"sweeps": 400})])

@@ -42,7 +42,7 @@ class Lead:
 
     @property
     def values_mv(self) -> Floats:
-        return self.counts * (self.uv_per_count / 1000)
+        return self.counts.astype(np.float64) * (self.uv_per_count / 1000)
 
     def resampled_mv(self, rate_hz: float) -> Floats:
         from scipy.signal import resample_poly

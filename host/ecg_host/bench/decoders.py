@@ -1,7 +1,7 @@
 """Every decoder with its defaults, on the same recordings."""
 
 from ecg_host.bench.data import Data
-from ecg_host.bench.experiment import Curve, Plot, Report, Row, Settings, Table, Task, distinct, mean
+from ecg_host.bench.experiment import Cell, Curve, Plot, Report, Row, Settings, Table, Task, distinct, mean
 from ecg_host.bench.kumar import CSNET_MATRIX
 from ecg_host.bench.trials import recorded, recording_scores, records_for
 from ecg_host.decoders import DECODER_NAMES
@@ -42,16 +42,16 @@ def measure(data: Data, record: str, case: str, seconds: float) -> list[Row]:
 
 def report(rows: list[Row], settings: Settings) -> Report:
     pairs = [(case, column) for case in CASES for column in ("prd", "prdn")]
-    lines = [[name, *(mean(rows, column, decoder=name, case=case) for case, column in pairs)] for name in DECODER_NAMES]
+    lines: list[list[Cell]] = [
+        [name, *(mean(rows, column, decoder=name, case=case) for case, column in pairs)] for name in DECODER_NAMES
+    ]
     method = (
         f"The first {settings.excerpt_s(23, 1.5):g} s of {len(distinct(rows, 'record'))} test records, through the "
         "node's codec; means over records. Classic 52/256 is CSNet's matrix."
     )
-    curves = [
-        Curve(
-            name, *([mean(rows, "prd", decoder=name, case=case)] for case in ("monitor", "classic")), marker_for(name)
-        )
-        for name in decoders_for("classic")
-    ]
+    curves = []
+    for name in decoders_for("classic"):
+        on_monitor, on_classic = (mean(rows, "prd", decoder=name, case=case) for case in ("monitor", "classic"))
+        curves.append(Curve(name, [on_monitor], [on_classic], marker_for(name)))
     table = Table("Error", ["decoder", *(f"{case} {column.upper()}" for case, column in pairs)], lines)
     return Report(method, [table], [Plot("prd", "PRD (%)", "on monitor", "on classic", curves)])

@@ -99,7 +99,7 @@ def report(rows: list[Row], settings: Settings) -> Report:
         f"paper, each window gains an offset of 0 to {_MOST_OFFSET_COUNTS} counts, which PRD includes. m is for exact "
         "measurements. The saving is through differences, 9-bit quantization and Huffman coding, tables included."
     )
-    by_matrix = [
+    by_matrix: list[list[Cell]] = [
         [label, *(mean(rows, "prd", method=label, matrix=kind, measurements=_FIGURE_5_COUNT) for kind in _MATRICES)]
         for label in _METHODS
     ]

@@ -18,7 +18,7 @@ _BSBL_SHARE = 0.25  # of the windows, for the slow decoders
 
 
 def tasks(settings: Settings) -> list[Task]:
-    ratios, seconds = _RATIOS[1:2] if settings.quick else _RATIOS, settings.excerpt_s(300, 10)
+    ratios, seconds = _RATIOS[1:2] if settings.quick else _RATIOS, settings.excerpt_s(120, 10)
     return [
         task
         for record in records_for(settings)
@@ -105,7 +105,7 @@ def report(rows: list[Row], settings: Settings) -> Report:
         bits_per_sample = [MITDB_BITS * (1 - pss / 100) for pss, _ in pairs]
         curves.append(Curve(f"{name} as Kumar published it", bits_per_sample, [prd for _, prd in pairs], "--"))
     method = (
-        f"The first {settings.excerpt_s(300, 10):g} s of {len(distinct(rows, 'record'))} test records, unfiltered, at "
+        f"The first {settings.excerpt_s(120, 10):g} s of {len(distinct(rows, 'record'))} test records, unfiltered, at "
         f"{MITDB_RATE_HZ} Hz; means over records. Our profiles use the {DEFAULT_DECODER} decoder. They and Kumar's "
         "rows count every byte of the file; the other rows have no framing. The two BSBL rows are scored on "
         f"{_BSBL_SHARE:.0%} of the windows. A setting is a profile, m/n, or the share kept. The published curves "

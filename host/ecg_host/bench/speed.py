@@ -107,7 +107,7 @@ def report(rows: list[Row], settings: Settings) -> Report:
     label = f"slowest live ({slowest['decoder']} on {slowest['case']}), times real time"
     targets.append([label, slowest["live_speed"], "at least 10", verdict(slowest["live_speed"] >= 10)])
     speeds = [min(row["live_speed"] for row in select(rows, decoder=name)) for name in DECODER_NAMES]
-    lines = [
+    lines: list[list[Cell]] = [
         [name, *(mean(rows, "ms", decoder=name, case=case) for case in CASES), round(speed)]
         for name, speed in zip(DECODER_NAMES, speeds, strict=True)
     ]

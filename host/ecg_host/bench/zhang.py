@@ -37,7 +37,7 @@ _PUBLISHED = {128: (None, None, 55, 55), 260: (None, None, 40, 45), 360: (50, No
 
 def tasks(settings: Settings) -> list[Task]:
     seconds = settings.excerpt_s(6, 1)
-    percents = _PERCENTS[::3] if settings.quick else _PERCENTS
+    percents = (70, 35, 15) if settings.quick else _PERCENTS
     kept_percents = _KEPT_PERCENTS[::4] if settings.quick else _KEPT_PERCENTS
     undersampled_s = _UNDERSAMPLING_FACTOR * seconds
     return [
@@ -142,4 +142,5 @@ def _undersampling_results(rows: list[Row]) -> tuple[Table, Plot]:
 
 
 def _pair(ours: float | None, published: int | None) -> str:
-    return f"{'>70' if ours is None else f'{ours:.0f}'} ({published or '>70'})"
+    found = ">70" if ours is None else f"{'<' if ours == _PERCENTS[-1] else ''}{ours:.0f}"
+    return f"{found} ({published or '>70'})"

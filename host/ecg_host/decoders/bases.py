@@ -56,7 +56,7 @@ def default_block(matrix: Floats, sample_rate_hz: float) -> int:
     run, remainder = divmod(matrix.shape[1], len(matrix))
     if remainder or np.count_nonzero(matrix) > matrix.shape[1]:
         run = 1
-    return run * max(round(_BLOCK_S * sample_rate_hz / run), 1)
+    return int(run * max(round(_BLOCK_S * sample_rate_hz / run), 1))
 
 
 def correlation_root(correlation: float, block: int) -> Floats:

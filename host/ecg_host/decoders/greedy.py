@@ -120,7 +120,7 @@ class Cosamp(_Greedy):
                 break
             solution = self._fit(support, correlations, ridge)
             remaining = correlations - solution[support] @ self._gram[support]
-            if (gain := solution @ (correlations + remaining)) > best_gain:  # ‖y‖² − ‖y − Hu‖²
+            if (gain := float(solution @ (correlations + remaining))) > best_gain:  # ‖y‖² − ‖y − Hu‖²
                 best, best_gain = solution, gain
         return best
 

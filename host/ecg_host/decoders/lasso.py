@@ -92,7 +92,7 @@ class IgLasso(SparseDecoder):
             weights = (1 + self._softness) / (norms / (norms.mean(axis=0) + _TINY) + self._softness)
             for along_path in _path(start / 30, penalties, self._sweeps):
                 self._sweep(solution, norms, residuals, along_path * weights)
-        return (self._to_coefficients @ solution).reshape(-1, len(measurements))[: self.dictionary.shape[1]].T
+        return np.asarray(self._to_coefficients @ solution).reshape(-1, len(measurements))[: self.dictionary.shape[1]].T
 
     def _sweep(self, solution: Floats, norms: Floats, residuals: Floats, limits: Floats) -> None:
         """Minimise over each block in turn, in place.

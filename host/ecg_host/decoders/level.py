@@ -21,7 +21,7 @@ class Level:
 
     def of(self, measurements: Floats) -> Floats:
         """Each window's level, as a column."""
-        return (measurements @ self._estimator)[:, None]
+        return np.asarray(measurements @ self._estimator)[:, None]
 
     def removed(self, measurements: Floats) -> Floats:
         """The part of each row that no constant explains."""

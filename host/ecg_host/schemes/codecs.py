@@ -31,8 +31,8 @@ def difference_codec(measurements: ArrayLike, *, bits: int = 9) -> Coded:
     check_whole(bits, "bits", 3, 24)
     # Rounding before the subtraction keeps errors from adding up, and can make a difference one level larger.
     step = _as_sent(np.abs(np.diff(values, axis=0, prepend=0)).max() / (2 ** (bits - 1) - 2))
-    differences = np.diff(np.round(values / step).astype(np.int64), axis=0, prepend=0)
-    stream = huffman.encode(differences.ravel().tolist())
+    differences = np.diff(np.round(values / step), axis=0, prepend=0)
+    stream = huffman.encode(differences.astype(np.int64).ravel().tolist())
     received = np.reshape(huffman.decode(iter(stream)), values.shape).cumsum(axis=0) * step
     return Coded(received, _HEADER_BITS + len(stream), step)
 
