@@ -6,13 +6,13 @@ NAMES = ("monitor", "fine", "saver", "classic", "lossless")
 
 # Measurements a second, the step of a row's mean at that rate in nV, hold, lead, seconds a frame.
 _BANDED = {
-    "monitor": (120, 36700, 6, 5, 2),
-    "fine": (180, 15500, 6, 5, 2),
-    "saver": (120, 80000, 6, 5, 8),
+    "monitor": (120, 41700, 6, 5, 2),
+    "fine": (180, 15000, 7, 6, 2),
+    "saver": (120, 80000, 8, 7, 8),
 }
 _MOST_PER_SECOND = 256
 _CLASSIC_FRAME_SAMPLES = 2048
-_CLASSIC_RHO = 16
+_CLASSIC_RHO = 17
 _CLASSIC_GAMMA = 2
 
 
