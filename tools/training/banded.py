@@ -19,7 +19,7 @@ _MV_PER_COUNT = 0.0005
 _CROP_TOKENS = 120
 _BATCH_CROPS = 32
 _POOL_CROPS = 16384
-_USES = 2.5  # of a crop, on average: making one costs about as much as learning from it
+_USES = 2.0  # of a crop, on average: making one costs about as much as learning from it
 
 # How often, the sample rate, and samples a row. The rest of the time these are drawn freely.
 _USUAL = (
@@ -60,7 +60,7 @@ def _crops(signals: Signals, random: np.random.Generator) -> Iterator[Tensor]:
     parameters = _draw_parameters(random)
     rate_hz, window = parameters.rate_hz, parameters.window
     solver = _solver(window, parameters.measurements, parameters.spread, parameters.seed, rate_hz)
-    runs, seconds = (4, LUDB_LONGEST_S) if random.random() < 0.33 else (1, 56)
+    runs, seconds = (4, LUDB_LONGEST_S) if random.random() < 0.38 else (1, 56)
     originals = np.stack([signals.draw(random, seconds * rate_hz // window * window, rate_hz) for _ in range(runs)])
     counts = np.rint(originals / _MV_PER_COUNT).astype(np.int64).reshape(-1, window)
     steps = banded.row_steps(parameters)

@@ -11,7 +11,7 @@ from ecg_host.decoders.learned.network import DILATIONS
 
 Tensor = Any  # PyTorch is optional, so the type checker does not see it
 
-CHANNELS = 80
+CHANNELS = 64
 
 
 class Model:

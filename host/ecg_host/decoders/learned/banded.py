@@ -29,7 +29,7 @@ from ecg_host.decoders.linear import Linear
 INPUTS = (6 + echoes.TRACKS) * STRIDE + 4
 OUTPUTS = 3 * STRIDE  # for each point a correction, and how far to follow each of the two pulls
 
-_ECHO_HISTORY_S = 18
+_ECHO_HISTORY_S = 16
 _USUAL_ROWS_PER_S = 120
 _INTERPOLATION_ROWS = 5  # on either side
 _INTERPOLATION_STEP_MV = 0.02  # fixed, so that the result scales with the signal's gain

@@ -18,15 +18,15 @@ PATCH = 128  # lengths are in points of the grid
 REACH = 112  # how far ahead of a point its result may look
 TRACKS = 4  # two pulls towards the earlier beats, their spread, and how many of them agree
 
-_HOP = 32
+_HOP = 52
 _BLEND_WIDTH = 22
 _DESCRIPTOR_SIZE = 31
 _COARSE = 3  # the search takes every third patch, and then tries the neighbours of the best
-_BLOCK = 162  # the past offers one candidate in each stretch this long
-_CANDIDATES = 20
+_BLOCK = 192  # the past offers one candidate in each stretch this long
+_CANDIDATES = 16
 _TOLERANCES = np.array([0.6, 3.0], dtype=np.float32)[:, None]  # one for each pull, relative to the best distance
 _TILT = 0.5
-_CHUNK_WINDOWS = 8
+_CHUNK_WINDOWS = 12
 
 
 class EchoFinder:
