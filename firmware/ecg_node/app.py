@@ -14,7 +14,7 @@ from ecg_node.links.console import Console
 from ecg_node.port import Port
 from ecg_node.sampler import Sampler
 from ecg_node.settings import FILE_NAME, REPLAY_FILE_NAME, Settings
-from ecg_node.stream import Stream
+from ecg_node.stream import TIDY_EVERY_BYTES, Stream
 
 _IDLE_MS = const(40)
 _LINK_BUSY_MS = const(4)
@@ -24,6 +24,7 @@ _SLICES_A_TURN = const(16)  # then the links are served, so that even an overloa
 
 def run() -> None:
     """Serve until Ctrl-C. After a crash the node starts over, which hosts see as a reboot."""
+    gc.collect()
     backlog = Backlog()  # first, while the heap is in one piece
     while True:
         try:
@@ -36,6 +37,7 @@ def run() -> None:
 
 
 def _serve(backlog: Backlog) -> None:
+    gc.threshold(TIDY_EVERY_BYTES)
     board = boards.this_board()
     settings = Settings(board.defaults())
     settings.name = boards.default_name()
@@ -58,6 +60,7 @@ def _serve(backlog: Backlog) -> None:
         for link in reversed(links):  # the console first: whatever else fails, Ctrl-C must work again
             link.close()
         stream.stop()
+        gc.threshold(-1)
 
 
 def _open_sampler(board: Board, settings: Settings) -> Sampler:

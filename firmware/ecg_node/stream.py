@@ -12,6 +12,9 @@ from ecg_node.profiles import parameters_for
 from ecg_node.sampler import Sampler
 from ecg_node.settings import Settings
 
+# Until sampling starts, collect this often: else what is kept lies scattered among garbage, and no buffer fits between.
+TIDY_EVERY_BYTES = 2048
+
 
 def problem_message(text: str) -> bytes:
     return put_numbers(protocol.PROBLEM, protocol.FORMAT_VERSION) + blob(text.encode())
@@ -42,6 +45,7 @@ class Stream:
         every = protocol.audit_every_frames(profile, parameters.rate_hz, parameters.frame_samples) if audit else 0
         self._framer = None
         gc.collect()
+        gc.threshold(TIDY_EVERY_BYTES)
         self._framer = Framer(self._sampler, self.backlog, parameters, mains_hz, every)
         header = put_numbers(protocol.HEADER, protocol.FORMAT_VERSION, stream_id, self.boot_id, rate_millihz)
         header += put_numbers(settings.span_uv, settings.span_counts, mains_hz, every)
@@ -50,6 +54,7 @@ class Stream:
         self.id, self.header = stream_id, header
         self.backlog.clear()
         self._longest_slice_us = 0
+        gc.threshold(-1)
         gc.collect()  # now, and not between two ticks
         self._sampler.start()
 

@@ -1,6 +1,7 @@
 """The 64-bit interpreter accepts code that boards do not, such as a viper literal of 2**30 or more."""
 
 import pytest
+
 from hil_tests.target.runner import FIRMWARE, cross_compile
 
 

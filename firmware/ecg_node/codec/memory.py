@@ -1,11 +1,15 @@
 # mypy: disable-error-code=misc
 """Tables as viper can read them."""
 
+import sys
+
 import micropython
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from viper import ptr8, uint
+
+_IS_ARMV7M = 5 <= getattr(sys.implementation, "_mpy", 0) >> 10 & 15 <= 8
 
 
 @micropython.viper
@@ -14,5 +18,5 @@ def _misalignment(table: object) -> int:
 
 
 def aligned(table: bytes) -> object:
-    """Frozen bytes may start at any address, and some chips fault on a word that is read from an odd one."""
-    return bytearray(table) if _misalignment(table) else table
+    """Frozen bytes may start at any address, and all chips but ARMv7-M may fault on a word from an odd one."""
+    return bytearray(table) if _misalignment(table) and not _IS_ARMV7M else table

@@ -37,8 +37,8 @@ class World:
         stand_ins.clock_us((_FIRST_US + time_us) & 0x3FFFFFFF)
 
     def sleep_ms(self, pause_ms):
-        if pause_ms > 1000:
-            raise RuntimeError("the firmware crashed")
+        if pause_ms > 1000 or (self.now_ms > 1000 and not self.ticks):
+            raise RuntimeError("the firmware crashed, or did not start sampling")
         if size := self.radio.sent.tell():
             print(json.dumps(self.radio.sent.getvalue()[:size].hex()))
             self.radio.sent.seek(0)
@@ -105,13 +105,25 @@ def heap_bytes():
     return gc.mem_alloc()
 
 
+def fill_heap_but_for(free_bytes):
+    """Leaves one free stretch, as a board has at boot. The result holds the rest."""
+    gc.collect()
+    room = [bytearray(free_bytes)]
+    ballast = None
+    for words in (1024, 64, 1):
+        try:
+            while True:
+                ballast = (ballast,) * words if words > 1 else (ballast,)
+        except MemoryError:
+            pass
+    room[0] = None
+    return ballast
+
+
 def main(samples, commands, missed, heap_limit_bytes, lock_heap):
     """`commands` are `(time in ms, bytes)`. The ticks in the range `missed` never come."""
     world = World(samples, commands, missed, lock_heap)
-    gc.collect()
-    ballast = []
-    while heap_limit_bytes and gc.mem_free() > heap_limit_bytes:
-        ballast = [ballast, bytearray(min(1024, max(16, gc.mem_free() - heap_limit_bytes - 128)))]
+    world.ballast = fill_heap_but_for(heap_limit_bytes) if heap_limit_bytes else None
     before = heap_bytes()
 
     from ecg_node import app, boards, stream
