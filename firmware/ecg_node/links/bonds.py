@@ -49,8 +49,7 @@ class Bonds:
         if self._changed:
             self._changed, self._saved = False, dict(self._secrets)
             rows = [
-                (kind, hexlify(key).decode(), hexlify(value).decode())
-                for (kind, key), value in self._saved.items()
+                (kind, hexlify(key).decode(), hexlify(value).decode()) for (kind, key), value in self._saved.items()
             ]
             with open(_FILE_NAME, "w") as file:
                 json.dump(rows, file)
