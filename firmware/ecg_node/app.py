@@ -1,3 +1,4 @@
+# ruff: noqa: E402
 """Putting the node together, and its main loop."""
 
 import gc
@@ -6,7 +7,11 @@ from time import sleep_ms
 
 from micropython import const
 
-from ecg_node import VERSION, boards
+from ecg_node import TIDY_EVERY_BYTES, VERSION
+
+gc.threshold(TIDY_EVERY_BYTES)  # before the imports, which are most of what is kept
+
+from ecg_node import boards
 from ecg_node.backlog import Backlog
 from ecg_node.boards.base import Board
 from ecg_node.links.base import Link
@@ -14,7 +19,7 @@ from ecg_node.links.console import Console
 from ecg_node.port import Port
 from ecg_node.sampler import Sampler
 from ecg_node.settings import FILE_NAME, REPLAY_FILE_NAME, Settings
-from ecg_node.stream import TIDY_EVERY_BYTES, Stream
+from ecg_node.stream import Stream
 
 _IDLE_MS = const(40)
 _LINK_BUSY_MS = const(4)
@@ -25,7 +30,7 @@ _SLICES_A_TURN = const(16)  # then the links are served, so that even an overloa
 def run() -> None:
     """Serve until Ctrl-C. After a crash the node starts over, which hosts see as a reboot."""
     gc.collect()
-    backlog = Backlog()  # first, while the heap is in one piece
+    backlog = Backlog()  # outlives a crash, and keeps its memory
     while True:
         try:
             _serve(backlog)

@@ -7,25 +7,44 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from viper import ptr8
 
-CAPACITY_BYTES = const(24 * 1024)
+_MOST_BYTES = const(24 * 1024)
+_STEP_BYTES = const(512)
+_SPARE_BYTES = const(3072)  # left free for commands, connections and the next stream
 _RELEASE_SLICE_FRAMES = const(16)
 
 
 @micropython.viper
-def _copy_in(circle: ptr8, position: int, index: int, stop: int, source: ptr8) -> int:
+def _copy_in(circle: ptr8, position: int, index: int, stop: int, source: ptr8, capacity: int) -> int:
     while index - stop:
         circle[position] = source[index]
         index += 1
         position += 1
-        if not position - CAPACITY_BYTES:
+        if not position - capacity:
             position = 0
     return position
 
 
 class Backlog:
     def __init__(self) -> None:
-        self.data = bytearray(CAPACITY_BYTES)
+        self.data = bytearray()
+        self.capacity_bytes = 0
         self.clear()
+
+    def reserve(self, frame_bytes: int) -> None:
+        """The first call takes 24 KB, or what a small heap can spare. Raises MemoryError if such a frame won't fit.
+
+        The circle is never given back, as one stale pointer on the stack would keep it from being collected.
+        """
+        if not self.data:
+            _spare = bytearray(_SPARE_BYTES)
+            for size in range(_MOST_BYTES, frame_bytes + 1, -_STEP_BYTES):
+                try:
+                    self.data, self.capacity_bytes = bytearray(size), size
+                    break
+                except MemoryError:
+                    pass
+        if self.capacity_bytes < frame_bytes + 2:
+            raise MemoryError
 
     def clear(self) -> None:
         self.oldest_frame = self.next_frame = self.dropped_frames = 0
@@ -35,7 +54,7 @@ class Backlog:
     def begin_frame(self, size: int) -> bool:
         """Make room, at the cost of the oldest frames. Call it until it returns True, then `add` `size` bytes."""
         frames_left = _RELEASE_SLICE_FRAMES
-        while self._used_bytes + size + 2 > CAPACITY_BYTES:
+        while self._used_bytes + size + 2 > self.capacity_bytes:
             if not frames_left:
                 return False
             frames_left -= 1
@@ -44,14 +63,14 @@ class Backlog:
             self._remove_oldest()
         position = self.next_position
         self.data[position] = size & 255
-        self.data[(position + 1) % CAPACITY_BYTES] = size >> 8
-        self.next_position = (position + 2) % CAPACITY_BYTES
+        self.data[(position + 1) % self.capacity_bytes] = size >> 8
+        self.next_position = (position + 2) % self.capacity_bytes
         self._used_bytes += size + 2
         self.next_frame += 1
         return True
 
     def add(self, source: bytearray, start: int, stop: int) -> None:
-        self.next_position = _copy_in(self.data, self.next_position, start, stop, source)
+        self.next_position = _copy_in(self.data, self.next_position, start, stop, source, self.capacity_bytes)
 
     def confirm(self, next_frame: int) -> None:
         self.confirmed_frame = max(self.confirmed_frame, min(next_frame, self.next_frame))
@@ -69,13 +88,13 @@ class Backlog:
         return position
 
     def position_after(self, position: int) -> int:
-        return (position + 2 + self.size_at(position)) % CAPACITY_BYTES
+        return (position + 2 + self.size_at(position)) % self.capacity_bytes
 
     def size_at(self, position: int) -> int:
-        return self.data[position] | self.data[(position + 1) % CAPACITY_BYTES] << 8
+        return self.data[position] | self.data[(position + 1) % self.capacity_bytes] << 8
 
     def _remove_oldest(self) -> None:
         stored_bytes = 2 + self.size_at(self._oldest_position)
         self._used_bytes -= stored_bytes
-        self._oldest_position = (self._oldest_position + stored_bytes) % CAPACITY_BYTES
+        self._oldest_position = (self._oldest_position + stored_bytes) % self.capacity_bytes
         self.oldest_frame += 1

@@ -1,6 +1,6 @@
 """Which frame a host gets next: new ones first, then those that it asked for again, oldest first."""
 
-from ecg_node.backlog import CAPACITY_BYTES, Backlog
+from ecg_node.backlog import Backlog
 from ecg_node.packets import PacketWriter
 from ecg_node.protocol import WANTED_FRAMES
 
@@ -47,7 +47,7 @@ class Feed:
             self.is_catching_up = True
         else:
             return False
-        writer.begin(backlog.data, (position + 2) % CAPACITY_BYTES, backlog.size_at(position), self.stream_id)
+        writer.begin(backlog.data, (position + 2) % backlog.capacity_bytes, backlog.size_at(position), self.stream_id)
         return True
 
     def _choose_wanted(self) -> bool:

@@ -46,6 +46,8 @@ class Framer:
         window = array("H", range(window_samples))
         head = bytearray(16 + 3 * MAX_FLAG_CHANGES)
         short_samples = 0
+        # Last, because on a small board it takes what is left.
+        backlog.reserve(len(head) + len(encoder.payload) + (len(audit_encoder.payload) if audit_encoder else 0))
         yield False
         while not short_samples:
             auditor = audit_encoder if audit_every and not backlog.next_frame % audit_every else None

@@ -16,6 +16,7 @@ _ANSWER_MS = const(15000)
 _PAIR_AND_ANSWER_MS = const(45000)  # the user may have to agree to the pairing
 _QUIET_MS = const(60000)  # a host speaks every few seconds; after this it is gone, and another may need the radio
 _READ_SLICE_BYTES = const(8)
+_NO_MEMORY = "too little memory for this profile. Reset the node, or choose another"
 
 
 class Port:
@@ -107,7 +108,8 @@ class Port:
             try:
                 stream.start(stream_id, profile, audit)
             except (ValueError, MemoryError, OSError) as error:
-                self._reply = problem_message("sampling did not start: " + str(error))
+                cause = _NO_MEMORY if isinstance(error, MemoryError) else str(error)
+                self._reply = problem_message("sampling did not start: " + cause)
                 return
             self._feed.follow(stream_id)
         self._reply = stream.header

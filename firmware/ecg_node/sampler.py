@@ -51,16 +51,19 @@ _SLOTS = const(7)
 _MISSED = const(8)
 _OVERRUNS = const(9)
 _PERIOD_US = const(10)
+_LEAD_OFF_MASK = const(11)  # the pins' bits in their input register; 0 if they have to be called
+_REGISTER_HIGH = const(12)  # its address, in two parts
+_REGISTER_LOW = const(13)
 # The main loop's side:
-_TAIL = const(11)
-_GAP_LEFT = const(12)
-_HELD = const(13)
-_FLAGS = const(14)
-_CHANGES = const(15)
-_ZERO = const(16)
-_PLAIN_FROM = const(17)  # the readings that are not clipped, by the front end or to 16 bits
-_PLAIN_COUNT = const(18)
-_RING = const(19)
+_TAIL = const(14)
+_GAP_LEFT = const(15)
+_HELD = const(16)
+_FLAGS = const(17)
+_CHANGES = const(18)
+_ZERO = const(19)
+_PLAIN_FROM = const(20)  # the readings that are not clipped, by the front end or to 16 bits
+_PLAIN_COUNT = const(21)
+_RING = const(22)
 
 
 @micropython.viper
@@ -95,25 +98,33 @@ def _address_of(buffer: ptr32) -> uint:
 
 def _make_callback(shared: "array[int]", board: Board) -> "Callable[[object], object]":
     address: Any = _address_of(shared)  # quicker to turn into a pointer than the array is
-    read, plus_is_off, minus_is_off = board.read, board.plus_is_off, board.minus_is_off
+    # A closure over more than four names would allocate when called, which a hard interrupt must not. And viper code
+    # that names any global sets up an exception handler on every call. Hence the tuple.
+    read, now_us = board.read, ticks_us
+    helpers = (board.plus_is_off, board.minus_is_off, _skip_missed, _enter_gap)
 
-    # A closure over more than four names would allocate when called, which a hard interrupt must not.
     @micropython.viper
     def on_tick(_timer: object) -> object:
         state = ptr32(int(address))
         if not state[_OPEN]:
             return None
-        into_slot_us = (int(ticks_us()) - state[_OPENS_US]) & _WRAP
+        into_slot_us = (int(now_us()) - state[_OPENS_US]) & _WRAP
         entry = int(read())
         if state[_DIVISOR]:
             entry //= state[_DIVISOR]
         if ((state[_PERIOD_US] - 1 - into_slot_us) >> 31) | state[_UNSAMPLED]:  # not in the slot, or after a gap
             if into_slot_us >> 29:
                 return None  # early
-            into_slot_us = int(_skip_missed(address, into_slot_us))
-            _enter_gap(address)
-        if plus_is_off() or minus_is_off():
-            entry |= _LEAD_OFF << 16
+            _, _, skip_missed, enter_gap = helpers
+            into_slot_us = int(skip_missed(address, into_slot_us))
+            enter_gap(address)
+        if state[_LEAD_OFF_MASK]:
+            if ptr32(state[_REGISTER_HIGH] << 24 | state[_REGISTER_LOW])[0] & state[_LEAD_OFF_MASK]:
+                entry |= _LEAD_OFF << 16
+        else:
+            plus_is_off, minus_is_off, _, _ = helpers
+            if plus_is_off() or minus_is_off():
+                entry |= _LEAD_OFF << 16
         if not state[_SLOTS] & 7:
             # The slots creep towards the ticks, because the timer's period is rounded otherwise than ours.
             creep_us = state[_PERIOD_US] >> 6
@@ -204,13 +215,17 @@ def _take(state: ptr32, window: ptr16, index: int, stop: int, changes: ptr32, wi
 class Sampler:
     def __init__(self, board: Board, settings: Settings) -> None:
         self.running = False
-        self.flag_changes = array("i", (0 for _ in range(MAX_FLAG_CHANGES)))  # 8 × offset in the frame + flags
+        self.flag_changes = array("i", range(MAX_FLAG_CHANGES))  # 8 × offset in the frame + flags
         self._board = board
         self._rate_hz = settings.rate_hz
-        self._state = state = array("i", (0 for _ in range(_RING + _RING_MASK + 1)))
+        self._state = state = array("i", range(_RING + _RING_MASK + 1))  # from a generator it would grow by moving
+        for field in range(_RING):
+            state[field] = 0
         state[_PERIOD] = period = 256000000000 // round(1000 * settings.rate_hz)
         state[_PERIOD_US] = period >> 8
         state[_DIVISOR] = board.reading_per_count if board.reading_per_count > 1 else 0
+        state[_LEAD_OFF_MASK] = board.lead_off_mask
+        state[_REGISTER_HIGH], state[_REGISTER_LOW] = divmod(board.lead_off_register, 1 << 24)
         state[_ZERO] = settings.zero_count
         state[_PLAIN_FROM] = lowest = max(settings.clip_low_count + 1, settings.zero_count - 32768)
         state[_PLAIN_COUNT] = max(min(settings.clip_high_count, settings.zero_count + 32768) - lowest, 0)

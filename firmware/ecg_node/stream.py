@@ -3,7 +3,7 @@
 import gc
 from time import ticks_diff, ticks_us
 
-from ecg_node import VERSION, protocol
+from ecg_node import TIDY_EVERY_BYTES, VERSION, protocol
 from ecg_node.backlog import Backlog
 from ecg_node.boards import random_bytes
 from ecg_node.framer import Framer
@@ -11,9 +11,6 @@ from ecg_node.packets import blob, put_number, put_numbers
 from ecg_node.profiles import parameters_for
 from ecg_node.sampler import Sampler
 from ecg_node.settings import Settings
-
-# Until sampling starts, collect this often: else what is kept lies scattered among garbage, and no buffer fits between.
-TIDY_EVERY_BYTES = 2048
 
 
 def problem_message(text: str) -> bytes:

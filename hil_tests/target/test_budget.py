@@ -10,20 +10,21 @@ from hil_tests.target.node import RATE_HZ, STREAM_ID, run_node
 from hil_tests.target.runner import Target
 
 _HEAP_BYTES = 64000  # what the collector's own tables leave of 64 KiB
+_FULL_BACKLOG_BYTES = 24 * 1024
 
 
-def _stream(target, profile, seconds, heap_limit_bytes=0):
+def _stream(target, profile, seconds, **options):
     """As with a host that confirms each frame."""
     frame_ms = 1000 * parameters_for(profile, RATE_HZ, 732).frame_samples // RATE_HZ
     frames = range(1, 1000 * seconds // frame_ms)
     script = [(frame * frame_ms + 500, commands.confirm(STREAM_ID, frame)) for frame in frames]
-    return run_node(target, profile, seconds, script, heap_limit_bytes=heap_limit_bytes)
+    return run_node(target, profile, seconds, script, **options)
 
 
 @cache
-def _measure(target, profile):
+def _measure(target, profile, **options):
     """The bytes sent, and the costs: ns a sample, ns in the longest slice, and bytes of heap."""
-    sent, costs = _stream(target, profile, 59 if target.port else 9)  # an audit comes once a minute
+    sent, costs = _stream(target, profile, 59 if target.port else 9, **options)  # an audit comes once a minute
     figures = {name: 1000 * costs[name] // costs["ticks"] for name in ("stream", "callback", "port", "idle")}
     return sent, figures | {"longest": 1000 * costs["longest"], "heap_bytes": costs["heap_bytes"]}
 
@@ -56,9 +57,16 @@ def test_instructions_a_sample(counting_target, profile, limit):
     assert _measure(counting_target, profile)[1]["stream"] <= limit
 
 
-@pytest.mark.xfail(strict=True, reason="its four calls into drivers alone take most of the 600")
 def test_instructions_a_tick(counting_target):
     assert _measure(counting_target, "monitor")[1]["callback"] <= 600
+
+
+@pytest.mark.xfail(strict=True, reason="two calls cost more than the margin")
+def test_instructions_a_tick_where_the_pins_are_called(counting_target, capsys):
+    instructions = _measure(counting_target, "monitor", inputs=None)[1]["callback"]
+    with capsys.disabled():
+        print(f"\ncallback with the pins called: {instructions}")
+    assert instructions <= 600
 
 
 @pytest.mark.parametrize("profile", ["monitor", "fine", "saver", "classic", "lossless"])
@@ -73,4 +81,21 @@ def test_no_slice_is_long(counting_target, profile, capsys):
 def test_it_runs_in_64_kb(counting_target, profile, request):
     if not counting_target.frozen:
         request.applymarker(pytest.mark.xfail(strict=True, reason="code that is loaded from files lives in the heap"))
-    assert _stream(counting_target, profile, 19, _HEAP_BYTES)[1]["heap_bytes"] <= _HEAP_BYTES
+    costs = _stream(counting_target, profile, 19, heap_limit_bytes=_HEAP_BYTES)[1]
+    assert costs["heap_bytes"] <= _HEAP_BYTES
+    assert costs["backlog_bytes"] == _FULL_BACKLOG_BYTES
+
+
+@pytest.mark.parametrize(
+    ("profile", "heap_bytes", "backlog_bytes"),
+    [
+        ("monitor", 82_000, 3000),
+        ("monitor", 104_000, _FULL_BACKLOG_BYTES),
+        ("classic", 100_000, 8000),
+        ("classic", 118_000, _FULL_BACKLOG_BYTES),
+    ],
+)
+def test_it_runs_in_the_heap_that_the_manual_asks_for(counting_target, profile, heap_bytes, backlog_bytes):
+    costs = _stream(counting_target, profile, 9, heap_limit_bytes=heap_bytes)[1]
+    assert costs["ticks"] >= 9 * RATE_HZ
+    assert costs["backlog_bytes"] >= backlog_bytes

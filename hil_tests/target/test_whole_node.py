@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from ecg_host.encoding import encode_frames
-from ecg_host.signals import MISSING, Source
+from ecg_host.signals import LEAD_OFF, MISSING, Source
 from ecg_host.wire import commands
-from ecg_host.wire.messages import Header, Status, parse_message
+from ecg_host.wire.messages import Header, Problem, Status, parse_message
 from ecg_host.wire.packets import MESSAGE_TAG, Packet, Parser
 from ecg_node.profiles import NAMES
 from hil_tests.target.node import RATE_HZ, STREAM_ID, looped_counts, run_node
@@ -23,11 +23,12 @@ def _split(sent):
     return header, statuses, [packet.body for packet in packets if packet.tag == STREAM_ID]
 
 
-def _expected_bodies(header, seconds, missed=(0, 0)):
+def _expected_bodies(header, seconds, missed=(0, 0), lead_off=()):
     frame_samples = header.parameters.frame_samples
     samples = (seconds - 1) * RATE_HZ // frame_samples * frame_samples
     flags = np.zeros(samples, np.uint8)
     flags[slice(*missed)] = MISSING
+    flags[list(lead_off)] = LEAD_OFF
     source = Source(lambda: iter([(np.resize(looped_counts(), samples), flags)]), samples, RATE_HZ, Fraction(1))
     return [frame.pack(frame_samples) for frames in encode_frames(source, header, samples) for frame in frames]
 
@@ -53,3 +54,26 @@ def test_a_full_backlog_drops_its_oldest_frames(target):
     header, statuses, bodies = _split(run_node(target, "lossless", 91, hellos)[0])
     assert bodies == _expected_bodies(header, 91)
     assert statuses[-1].health["dropped_frames"] == statuses[-1].oldest_frame > 0
+
+
+def test_either_lead_off_pin_flags_its_very_sample(target):
+    plus, minus = 1 << 1, 1 << 2  # C1 and C2
+    inputs = {100: plus, 333: minus, 719: plus | minus, 720: 0xFFFF, 1000: 0xFFFF ^ plus ^ minus}
+    header, _, bodies = _split(run_node(target, "monitor", 5, [], inputs=inputs.items())[0])
+    assert bodies == _expected_bodies(header, 5, lead_off=(100, 333, 719, 720))
+
+
+def test_a_small_heap_gets_a_small_backlog(target):
+    script = [(40500, commands.hello(STREAM_ID))]
+    sent, costs = run_node(target, "lossless", 41, script, left_for_backlog_bytes=12000)
+    header, statuses, bodies = _split(sent)
+    assert 7000 < costs["backlog_bytes"] < 10000
+    assert bodies == _expected_bodies(header, 41)
+    assert statuses[-1].health["dropped_frames"] > 0  # so it has gone round
+
+
+def test_a_heap_without_room_for_a_frame_says_so(target):
+    sent, costs = run_node(target, "lossless", 1, [], left_for_backlog_bytes=5000)
+    messages = [parse_message(event.body) for event in Parser().feed(sent) if isinstance(event, Packet)]
+    assert costs["ticks"] == 0
+    assert any(isinstance(message, Problem) and "too little memory" in message.text for message in messages)

@@ -15,6 +15,8 @@ class Board:
     """`read`, `plus_is_off` and `minus_is_off` are called in an interrupt, so they must not allocate."""
 
     reading_per_count = 1
+    # Where one 32-bit register shows the lead-off pins: its address and their bits. Reading it is quicker than calling.
+    lead_off_register = lead_off_mask = 0
 
     def __init__(self) -> None:
         self.read: Callable[[], int] = unwired

@@ -32,6 +32,15 @@ class Stm32(Ad8232Board):
         super().open(settings)
         self.read = pyb.ADC(pyb.Pin(settings.adc_pin)).read
         self._timer = pyb.Timer(_TIMER)
+        pins = [pyb.Pin(name) for name in (settings.lo_plus_pin, settings.lo_minus_pin) if name is not None]
+        try:
+            import stm
+
+            if pins and pins[0].port() == pins[-1].port():
+                self.lead_off_register = getattr(stm, "GPIO" + chr(ord("A") + pins[0].port())) + stm.GPIO_IDR
+                self.lead_off_mask = 1 << pins[0].pin() | 1 << pins[-1].pin()
+        except (ImportError, AttributeError):
+            pass  # a build without the registers' names, on which the pins are called
 
     def start(self, rate_hz: float, on_tick: "Callable[[object], object]") -> None:
         self.power(True)

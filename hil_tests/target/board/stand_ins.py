@@ -3,13 +3,16 @@
 import io
 import sys
 import time
+from array import array
 
 import micropython
+import uctypes
 
 # Each of these is C code that returns the number that it was last given: `tell` after `seek`, and `opt_level`, which
 # matters only to the compiler and is as quick as a real `ticks_us`.
 clock_ms, reading = io.BytesIO(), io.BytesIO()
 clock_us = micropython.opt_level
+port_c = array("I", (0, 0, 0, 0, 0))  # its registers, of which the last shows the inputs
 
 
 @micropython.viper
@@ -29,6 +32,8 @@ class Pin:
     IN = OUT = PULL_DOWN = 0
 
     def __new__(cls, name, mode=None, pull=None, value=None):
+        if mode is None:
+            return Module(port=lambda: ord(name[0]) - ord("A"), pin=lambda: int(name[1:]))
         return _low if value is None else Module(value=bool)  # an input, or an output
 
 
@@ -66,11 +71,12 @@ class Radio:
     active = gatts_set_buffer = gap_advertise = config
 
 
-def install(sleep_ms):
+def install(sleep_ms, has_registers):
     timer, radio = Timer(), Radio()
     Module("time", ticks_us=clock_us, ticks_ms=clock_ms.tell, ticks_diff=time.ticks_diff, sleep_ms=sleep_ms)
     Module("machine", Pin=Pin, unique_id=lambda: b"target")
     Module("pyb", Pin=Pin, ADC=lambda pin: Module(read=reading.tell), Timer=lambda number: timer)
+    Module("stm", **({"GPIOC": uctypes.addressof(port_c), "GPIO_IDR": 16} if has_registers else {}))
     Module("bluetooth", BLE=lambda: radio, UUID=str)
     Module("select", POLLIN=1, POLLOUT=4, poll=lambda: Module(register=lambda *_: None, ipoll=lambda timeout: ()))
     return timer, radio

@@ -21,13 +21,14 @@ class Finished(BaseException):
 
 
 class World:
-    def __init__(self, samples, commands, missed, lock_heap):
+    def __init__(self, samples, commands, missed, lock_heap, inputs):
         with open("samples.bin", "rb") as file:
             self.readings = array("H", file.read())
-        self.timer, self.radio = stand_ins.install(self.sleep_ms)
+        self.timer, self.radio = stand_ins.install(self.sleep_ms, inputs is not None)
         self.lock, self.unlock = (micropython.heap_lock, micropython.heap_unlock) if lock_heap else (int, int)
         self.read = stand_ins.reading.tell
         self.samples, self.commands, self.missed = samples, commands, missed
+        self.inputs = inputs or {}
         self.now_ms = self.ticks = self.started_ms = 0
         names = ("callback", "stream", "port", "idle", "longest")
         self.times_us = dict.fromkeys(names, 0)
@@ -37,8 +38,8 @@ class World:
         stand_ins.clock_us((_FIRST_US + time_us) & 0x3FFFFFFF)
 
     def sleep_ms(self, pause_ms):
-        if pause_ms > 1000 or (self.now_ms > 1000 and not self.ticks):
-            raise RuntimeError("the firmware crashed, or did not start sampling")
+        if pause_ms > 1000:
+            raise RuntimeError("the firmware crashed")
         if size := self.radio.sent.tell():
             print(json.dumps(self.radio.sent.getvalue()[:size].hex()))
             self.radio.sent.seek(0)
@@ -55,7 +56,7 @@ class World:
         if self.commands and self.commands[0][0] <= self.now_ms and not self.radio.command:
             self.radio.command = self.commands.pop(0)[1]
             self.radio.handler(3, (7, 2))
-        if self.ticks >= self.samples:
+        if self.ticks >= self.samples or (self.now_ms > 1000 and not self.ticks):
             self.heap_bytes = heap_bytes()
             raise Finished
 
@@ -75,6 +76,7 @@ class World:
         for tick in range(self.ticks, stop):
             if not self.missed[0] <= tick < self.missed[1]:
                 self.set_clock(1000 * self.started_ms + (tick + 1) * 25000 // 9)
+                stand_ins.port_c[4] = self.inputs.get(tick, 0)
                 reading.seek(self.readings[tick % len(self.readings)])
                 _ = callback(None) if callback else read()
         return ticks_diff(now_us(), started_us)
@@ -99,6 +101,14 @@ class World:
 
         return timed_work
 
+    def in_a_small_heap(self, reserve, free_bytes):
+        def cramped_reserve(frame_bytes):
+            gc.threshold(-1)
+            self.ballast = fill_heap_but_for(free_bytes)
+            reserve(frame_bytes)
+
+        return cramped_reserve
+
 
 def heap_bytes():
     gc.collect()
@@ -120,9 +130,13 @@ def fill_heap_but_for(free_bytes):
     return ballast
 
 
-def main(samples, commands, missed, heap_limit_bytes, lock_heap):
-    """`commands` are `(time in ms, bytes)`. The ticks in the range `missed` never come."""
-    world = World(samples, commands, missed, lock_heap)
+def main(samples, commands, missed, heap_limit_bytes, left_for_backlog_bytes, lock_heap, inputs):
+    """`commands` are `(time in ms, bytes)`. The ticks in the range `missed` never come.
+
+    `inputs` maps ticks to port C's input register. With None there is no register, and the pins are called.
+    The heap is cut down to `heap_limit_bytes` at boot, or to `left_for_backlog_bytes` as the backlog is made.
+    """
+    world = World(samples, commands, missed, lock_heap, inputs)
     world.ballast = fill_heap_but_for(heap_limit_bytes) if heap_limit_bytes else None
     before = heap_bytes()
 
@@ -133,7 +147,12 @@ def main(samples, commands, missed, heap_limit_bytes, lock_heap):
     stream.random_bytes = bytes  # a boot id of 0
     app.Stream.work = world.timed(app.Stream.work, "stream")
     app.Port.work = world.timed(app.Port.work, "port")
+    backlog = app.Backlog()
+    app.Backlog = lambda: backlog
+    if left_for_backlog_bytes:
+        backlog.reserve = world.in_a_small_heap(backlog.reserve, left_for_backlog_bytes)
     try:
         app.run()
     except Finished:
-        print(json.dumps(dict(world.times_us, ticks=world.ticks, heap_bytes=world.heap_bytes - before)))
+        sizes = {"heap_bytes": world.heap_bytes - before, "backlog_bytes": backlog.capacity_bytes}
+        print(json.dumps(dict(world.times_us, ticks=world.ticks, **sizes)))

@@ -1,8 +1,9 @@
-"""Stand-ins for `machine` and `pyb`, as far as the firmware uses them. They refuse what the real ones refuse."""
+"""Stand-ins for `machine`, `pyb` and `stm`, as far as the firmware uses them. They refuse what real ones refuse."""
 
 from array import array
 from binascii import unhexlify
 
+from uctypes import addressof
 from world import LEAD_OFF, Reset
 
 _ESP32_ADC1_PINS = range(32, 40)
@@ -33,6 +34,14 @@ def build(world, uart):
             self.name = name
             if value is not None:
                 self.value(value)
+            if mode == self.IN and not is_esp32:
+                world.input_mask |= 1 << self.pin()
+
+        def port(self):
+            return ord(self.name[0]) - ord("A")
+
+        def pin(self):
+            return int(self.name[1:])
 
         def __call__(self):  # the only inputs are LO+ and LO-
             return 1 if world.entry & LEAD_OFF else 0
@@ -120,4 +129,5 @@ def build(world, uart):
         machine.ADC, machine.DAC, machine.Timer = ADC, Esp32Dac, Timer
         return {"machine": machine}
     machine.Timer = MillisecondTimer
-    return {"machine": machine, "pyb": Module(Pin=Pin, ADC=ADC, DAC=Stm32Dac, Timer=Timer)}
+    stm = Module(GPIOC=addressof(world.inputs) - 16, GPIO_IDR=16)
+    return {"machine": machine, "pyb": Module(Pin=Pin, ADC=ADC, DAC=Stm32Dac, Timer=Timer), "stm": stm}

@@ -65,6 +65,8 @@ class World:
         self.control.handlers.update(replace_signal=self._replace_signal, trace_dac=self._trace_dac)
         self.now_us = 0
         self.entry = 0  # of the signal, now
+        self.inputs = array("I", [0])  # a GPIO port's input register
+        self.input_mask = 0  # the pins that are inputs: LO+ and LO-
         self.is_awake = False
         self.soft_timer = config["board"] == "esp32"
         self.on_wait = []  # called whenever the firmware lets other code run
@@ -162,7 +164,8 @@ class World:
             self._index += 1
             if entry & MISSING:  # a hole in the replayed file is played as lost ticks
                 continue
-            self.entry = entry if self.is_awake else 0
+            self.entry = entry = entry if self.is_awake else 0
+            self.inputs[0] = self.input_mask if entry & LEAD_OFF else 0
             if callbacks_run:
                 callback(timer)
             elif len(queued) < (_SCHEDULER_DEPTH if self.soft_timer else 1):
