@@ -1,6 +1,36 @@
 """What every test suite shares."""
 
+import random
+import time
+
 import pytest
+
+
+def pytest_addoption(parser):
+    parser.addoption("--fuzz", type=float, metavar="SECONDS", help="run only the fuzzers, each for this long")
+    parser.addoption("--fuzz-seed", type=int, default=1)
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--fuzz"):
+        items[:] = [item for item in items if "fuzz" in item.fixturenames]
+        for item in items:
+            item.add_marker(pytest.mark.timeout(2 * config.getoption("--fuzz") + 300), append=False)
+
+
+@pytest.fixture
+def fuzz(pytestconfig):
+    """`fuzz(rounds)` yields one seeded generator that many times, and with --fuzz goes on until the time is up."""
+    chance = random.Random(pytestconfig.getoption("--fuzz-seed"))
+
+    def repeat(rounds):
+        done, end_s = 0, time.monotonic() + (pytestconfig.getoption("--fuzz") or 0)
+        while done < rounds or time.monotonic() < end_s:
+            yield chance
+            done += 1
+        print(f"{done} rounds")
+
+    return repeat
 
 
 @pytest.fixture(autouse=True)

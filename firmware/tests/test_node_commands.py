@@ -1,7 +1,5 @@
 """The node's side of the conversation, spoken to by hand."""
 
-import random
-
 import pytest
 
 from ecg_host.wire import commands
@@ -85,11 +83,10 @@ def test_a_byte_damaged_into_ctrl_c_does_not_end_the_stream():
         assert talk.status(when=lambda status: status.health["bad_commands"] >= 5).running
 
 
-def test_no_command_crashes_the_node():
-    chance = random.Random(1)
+def test_no_command_crashes_the_node(fuzz):
     with node_on(speed=100) as node, Talk(node.port) as talk:
         boot_id = start(talk).boot_id
-        for _ in range(30):
+        for chance in fuzz(30):
             stream_id = talk.status().stream_id
             talk.write(b"".join(odd_command(chance, boot_id, stream_id) for _ in range(8)))
         assert talk.status().boot_id == boot_id

@@ -1,6 +1,5 @@
 """WFDB, EDF and arrays as input, and what every input shares: exact counts and resampling."""
 
-import random
 from contextlib import suppress
 from datetime import datetime
 
@@ -108,12 +107,12 @@ def test_edf_mistakes_are_explained(tmp_path):
     assert "11 of its 12 data records" in " ".join(open_source(path, channel="Fp2").notices)
 
 
-def test_damaged_headers_are_read_or_refused_but_never_crash(tmp_path):
+def test_damaged_headers_are_read_or_refused_but_never_crash(tmp_path, fuzz):
     write_edf(tmp_path / "a.edf")
-    rng, read = random.Random(1), 0
+    read = 0
     for path in (tmp_path / "a.edf", write_record(tmp_path).with_suffix(".hea")):
         intact = path.read_bytes()
-        for _ in range(100):
+        for rng in fuzz(100):
             path.write_bytes(mutated(intact, rng))
             with suppress(EcgError):
                 read += len(values_of(open_source(path, max_gap_hours=0.1))) > 0

@@ -1,7 +1,6 @@
 """The `.ecgz` file: whole, growing, cut, damaged and crafted."""
 
 import json
-import random
 import resource
 from dataclasses import replace
 
@@ -162,9 +161,8 @@ def test_a_few_bytes_that_claim_too_much_are_refused_on_a_small_machine(path, sm
 
 
 @pytest.mark.parametrize("profile", ["monitor", "classic"])
-def test_crafted_files_open_or_are_refused(path, tmp_path, profile):
+def test_crafted_files_open_or_are_refused(path, tmp_path, profile, fuzz):
     data = encoded(source_of(real_ecg()[:3000]), tmp_path, profile=profile, audit=True).path.read_bytes()
-    chance = random.Random(1)
-    for _ in range(60):
+    for chance in fuzz(60):
         path.write_bytes(crafted(chance, data))
         open_and_read(path)

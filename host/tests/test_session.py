@@ -1,6 +1,5 @@
 """The host's side of the conversation, fed by hand with what a faulty node might say."""
 
-import random
 from contextlib import suppress
 from datetime import UTC, datetime
 from fractions import Fraction
@@ -85,7 +84,6 @@ def try_crafted_conversation(chance, path):
         leftover.unlink()
 
 
-def test_whatever_a_node_says_the_recording_opens(tmp_path):
-    chance = random.Random(1)
-    for _ in range(100):
+def test_whatever_a_node_says_the_recording_opens(tmp_path, fuzz):
+    for chance in fuzz(100):
         try_crafted_conversation(chance, tmp_path / "a.ecgz")

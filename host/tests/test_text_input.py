@@ -1,8 +1,8 @@
 """Text gives the values of its clean form, or a message that says how to settle what is unclear."""
 
-import random
 from contextlib import suppress
 from datetime import UTC, datetime
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -135,9 +135,9 @@ def test_odd_first_rows_neither_add_nor_drop_a_sample(tmp_path, content):
     np.testing.assert_array_equal(values_of(read_text(tmp_path, content)), MV)
 
 
-def test_damaged_text_is_read_or_refused_but_never_crashes(tmp_path):
-    rng, read = random.Random(1), 0
-    for content, options, _ in 5 * list(FORMS.values()):
+def test_damaged_text_is_read_or_refused_but_never_crashes(tmp_path, fuzz):
+    read = 0
+    for rng, (content, options, _) in zip(fuzz(5 * len(FORMS)), cycle(FORMS.values())):
         start = (content if isinstance(content, bytes) else content.encode())[:1000]
         with suppress(EcgError):
             read += len(values_of(read_text(tmp_path, mutated(start, rng), **options, max_gap_hours=0.1))) > 0
