@@ -10,6 +10,7 @@ from ecg_host.arrays import Floats
 from ecg_host.bench.data import LUDB_RECORDS, MITDB_RATE_HZ, NOISE_RECORDS, TRAINING_RECORDS, Data
 
 VALIDATION_RECORDS = ("116", "210", "231")  # training people that the networks never see
+LUDB_VALIDATION_RECORDS = LUDB_RECORDS[9::10]  # likewise
 LUDB_RATE_HZ = 500
 LUDB_LONGEST_S = 9  # what a 10 s record gives when it is played fast
 
@@ -20,7 +21,8 @@ class Signals:
 
         records = [record for record in TRAINING_RECORDS if record not in VALIDATION_RECORDS]
         self._mitdb = [np.stack([data.lead(record, lead).values_mv for lead in (0, 1)]) for record in records]
-        self._ludb = [wfdb.rdrecord(str(data.path(record, "ludb"))).p_signal.T for record in LUDB_RECORDS]
+        records = [record for record in LUDB_RECORDS if record not in LUDB_VALIDATION_RECORDS]
+        self._ludb = [wfdb.rdrecord(str(data.path(record, "ludb"))).p_signal.T for record in records]
         noises = [data.lead(record, lead, database="nstdb").values_mv for record in NOISE_RECORDS for lead in (0, 1)]
         self._noises = [noise[: len(noise) // 2] for noise in noises]
 
