@@ -125,5 +125,5 @@ def test_a_node_that_never_answers_publishes_nothing(tmp_path, monkeypatch):
 
 def test_a_missing_pylsl_is_named_with_the_way_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "pylsl", None)
-    with pytest.raises(EcgError, match=r"pip install 'ecg-host\[lsl\]'"):
+    with pytest.raises(EcgError, match="pip install pylsl"):
         lsl.check_available()
