@@ -3,6 +3,7 @@
 All stay in the m × m form, use Φ's sparsity where it has enough, and run in the precision of the matrix given.
 """
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -29,17 +30,28 @@ class BlockMatrix:
         self.forward, self.adjoint = compact(columns.T), compact(columns)
         self._syr, self._trsv = linalg.get_blas_funcs(("syr", "trsv"), (matrix,))
         self._potrf, self._trtri = linalg.get_lapack_funcs(("potrf", "trtri"), (matrix,))
+        self._lags = np.abs(np.subtract.outer(np.arange(block), np.arange(block)))
+        self._lower = np.asfortranarray(np.tri(len(matrix), dtype=self.dtype))
+        self.coloured = lru_cache(maxsize=1)(self._coloured)  # r soon stops changing, at its bound
 
-    def factor(self, variances: Reals, correlations: Reals, noise_variance: float) -> Reals:
-        """The lower Cholesky factor of Σy = λI + Σ γᵢ Φᵢ B Φᵢᵀ and a term for the DC level. B is `correlations`."""
-        spread = (variances.astype(self.dtype)[:, None, None] * correlations) @ self.blocks
+    def _coloured(self, correlation: float) -> tuple[Reals, Reals]:
+        """B, which is r^|j - k|, and each BΦᵢᵀ."""
+        correlations = (correlation ** np.arange(len(self._lags))).astype(self.dtype)[self._lags]
+        return correlations, correlations @ self.blocks
+
+    def factor(self, variances: Reals, correlation: float, noise_variance: float) -> Reals:
+        """The lower Cholesky factor of Σy = λI + Σ γᵢ Φᵢ B Φᵢᵀ and a term for the DC level.
+
+        What lies above its diagonal means nothing: clearing it would slow every call.
+        """
+        spread = variances.astype(self.dtype)[:, None, None] * self.coloured(correlation)[1]
         covariance = (self.forward @ spread.reshape(self.adjoint.shape)).T
         covariance = self._syr(1.0, self._level, a=covariance, lower=True, overwrite_a=True)
         np.einsum("ii->i", covariance)[:] += noise_variance
         factor: Reals
-        factor, failed = self._potrf(covariance, lower=True, overwrite_a=True)
+        factor, failed = self._potrf(covariance, lower=True, clean=False, overwrite_a=True)
         if failed and 0 < noise_variance < np.inf:  # λ was lost in the rounding of a far larger term
-            return self.factor(variances, correlations, 10 * noise_variance)
+            return self.factor(variances, correlation, 10 * noise_variance)
         return factor
 
     def solve(self, factor: Reals, vector: Reals) -> Reals:
@@ -48,7 +60,7 @@ class BlockMatrix:
 
     def whitened(self, factor: Reals) -> Reals:
         """Aᵢ for each block, such that AᵢAᵢᵀ = Φᵢᵀ Σy⁻¹ Φᵢ."""
-        inverse = np.array(factor, order="F")
+        inverse = factor * self._lower
         self._invert(inverse)
         return np.asarray(self.adjoint @ inverse.T).reshape(self.blocks.shape)
 

@@ -1,6 +1,6 @@
 """The Gaussian model under block sparse Bayesian learning: block i of a window is N(0, γᵢB), and B is r^|j - k|."""
 
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
@@ -20,8 +20,8 @@ class Posterior:
         self.measurements = measurements.astype(matrix.dtype)
         self.variances: Reals = np.maximum(variances, _TINY).astype(matrix.dtype)
         block = matrix.blocks.shape[1]
-        self._correlations = (correlation ** np.arange(block)).astype(matrix.dtype)[_lags(block)]
-        self._factor = matrix.factor(self.variances, self._correlations, noise_variance)
+        self._correlations = matrix.coloured(correlation)[0]
+        self._factor = matrix.factor(self.variances, correlation, noise_variance)
         self._weights = matrix.solve(self._factor, self.measurements)
         self.pulls = (matrix.adjoint @ self._weights).reshape(-1, block)  # Φᵢᵀ Σy⁻¹ y
         self._shapes = self.pulls @ self._correlations
@@ -65,11 +65,6 @@ class Posterior:
         block = self.mean.shape[1]
         moments = [float(self.variances @ _lagged(self._shapes, lag)) / max(block - lag, 1) for lag in (0, 1)]
         return _bounded_ratio(moments[1], moments[0])
-
-
-@cache
-def _lags(block: int) -> Reals:
-    return np.abs(np.subtract.outer(np.arange(block), np.arange(block)))
 
 
 def _lagged(rows: Reals, lag: int) -> Reals:

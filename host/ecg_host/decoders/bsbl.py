@@ -123,7 +123,7 @@ def group_lasso(matrix: BlockMatrix, posterior: Posterior, sigmas: Reals, steps:
     scales = 1 / sigmas[:, None].astype(matrix.dtype)
     root = correlation_root(posterior.correlation, matrix.blocks.shape[1])
     threshold = float(posterior.freedoms.mean())  # λ₀/ρ: it sets how fast ADMM converges, not where to
-    factor = matrix.factor(scales.ravel() ** 2, root @ root.T, posterior.noise_variance / 2 / threshold)
+    factor = matrix.factor(scales.ravel() ** 2, posterior.correlation, posterior.noise_variance / 2 / threshold)
     solution = sparse = (sigmas * posterior.variances)[:, None] * posterior.pulls @ root
     dual = np.zeros_like(solution)
     for _ in range(steps):
@@ -148,10 +148,9 @@ class BsblFm(Bsbl):
     def _improve(
         self, measurements: Floats, variances: Reals, correlation: float, noise_variance: float
     ) -> tuple[Reals, float]:
-        root = correlation_root(correlation, self._whitened_blocks.shape[1])
         # Σy⁻¹ is made anew for each sweep and kept in double precision, as rounding in its updates builds up.
-        lower = lapack.dpotri(self._double.factor(variances, root @ root.T, noise_variance), lower=True)[0]
-        precision = lower + np.tril(lower, -1).T
+        lower = lapack.dpotri(self._double.factor(variances, correlation, noise_variance), lower=True)[0]
+        precision = np.tril(lower) + np.tril(lower, -1).T
         for index, block in enumerate(self._whitened_blocks):
             spread = block @ precision
             sparsities, rotation = np.linalg.eigh(spread @ block.T)
