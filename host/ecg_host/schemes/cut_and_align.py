@@ -19,7 +19,7 @@ _BEFORE_BEAT_S = 0.25  # where a row starts, so that it holds the beat's own P w
 _HEADER_BITS = 96  # the seed, the length and the number of samples kept
 _LONGEST_ROW_S = 2  # a longer pause goes on in the next row, which bounds the array's size
 _STEPS = 100
-_LAST_THRESHOLD = 0.01  # beside the samples' deviation
+_LAST_THRESHOLD_AT_128_HZ = 0.01  # beside the samples' deviation; faster samples leave less to guess
 _CORNER_HZ = 4  # above it, the P and T waves fall off
 
 
@@ -71,8 +71,9 @@ def cut_and_align(kept_values: ArrayLike, mask: Mask) -> Floats:
     shape = (fft.next_fast_len(rows.max() + 1, real=True), fft.next_fast_len(columns.max() + 1, real=True))
     weights = 1 + np.arange(shape[1]) / shape[1] * mask.sample_rate_hz / 2 / _CORNER_HZ
     level = np.median(bridged)
+    last_threshold = _LAST_THRESHOLD_AT_128_HZ * 128 / mask.sample_rate_hz
     estimate = ahead = np.zeros(shape)
-    for step, threshold in enumerate(bridged.std() * np.geomspace(1, _LAST_THRESHOLD, _STEPS)):  # FISTA, as λ falls
+    for step, threshold in enumerate(bridged.std() * np.geomspace(1, last_threshold, _STEPS)):  # FISTA, as λ falls
         filled = ahead.copy()
         filled[sampled] = bridged - level
         spectrum, limits = fft.dctn(filled, norm="ortho"), threshold * weights
