@@ -7,10 +7,10 @@ import numpy as np
 from scipy import signal
 
 from ecg_host.arrays import Floats
-from ecg_host.bench.data import MITDB_RATE_HZ, Data
+from ecg_host.bench.data import MITDB_RATE_HZ, Data, windows_of
 from ecg_host.bench.experiment import Cell, Curve, Plot, Report, Row, Settings, Table, Task, distinct, mean, select
 from ecg_host.bench.trials import crossing, quantized, records_for, scores, spread_windows, timed_decode, verdict
-from ecg_host.schemes import sensing_matrix
+from ecg_host.schemes import recover, sensing_matrix
 
 _RECORDS = ("100", "112", "123", "200", "222")
 _WINDOW, _ONES, _BITS = 512, 12, 11
@@ -19,7 +19,7 @@ _RATIOS = (40, 50, 60, 68, 74, 77, 80, 84)
 _FCE_DRAWS = 10
 _VERY_GOOD_DB, _GOOD_DB = 34, 21
 _CLAIMS = {74: (_VERY_GOOD_DB, _VERY_GOOD_DB), 80: (_GOOD_DB, _GOOD_DB - 1)}  # CR: published, and least accepted
-_OWN_RANGE = "fce, a range for each window"
+_QUANTIZERS = ("one range", "a range for each window", "unquantized")
 # The paper's λ for FCE. Two other defaults allow for noise that this filtered signal lacks.
 _OPTIONS: dict[str, dict[str, Any]] = {
     "fce": {"penalty": 1.0},
@@ -47,14 +47,15 @@ _PUBLISHED_GAINS = {
 
 def tasks(settings: Settings) -> list[Task]:
     seconds = settings.excerpt_s(14, 1.5)
+    cases = [{"record": record, "kind": kind} for record in records_for(settings, _RECORDS) for kind in _MATRICES]
+    claims = [Task(measure_claim, {**case, "ratio": ratio}) for case in cases for ratio in _CLAIMS]
     accuracy = [
-        Task(measure_accuracy, {"record": record, "kind": kind, "ratio": ratio, "seconds": seconds})
-        for record in records_for(settings, _RECORDS)
-        for kind in _MATRICES
+        Task(measure_accuracy, {**case, "ratio": ratio, "seconds": seconds})
+        for case in cases
         for ratio in (_CLAIMS if settings.quick else _RATIOS)
     ]
     windows = (256,) if settings.quick else _PUBLISHED_GAINS
-    return accuracy + [Task(measure_time, {"window": window, "seconds": seconds}) for window in windows]
+    return claims + accuracy + [Task(measure_time, {"window": window, "seconds": seconds}) for window in windows]
 
 
 def _filtered_test_part(data: Data, record: str) -> Floats:
@@ -64,32 +65,46 @@ def _filtered_test_part(data: Data, record: str) -> Floats:
     return values[len(values) * 3 // 4 :]
 
 
-def _trial(
-    name: str, windows: Floats, kind: str, ratio: int, seed: int, own_range: bool = False
-) -> tuple[Floats, float]:
-    window = windows.shape[1]
-    matrix = sensing_matrix(kind, round(window * (1 - ratio / 100)), window, ones=_ONES, seed=seed)
-    exact = windows @ matrix.T
-    measurements, step_mv = quantized(exact, _BITS)
-    if own_range:
-        measurements = np.array([quantized(row, _BITS)[0] for row in exact])
+def _matrix(kind: str, ratio: int, window: int, seed: int) -> Floats:
+    return sensing_matrix(kind, round(window * (1 - ratio / 100)), window, ones=_ONES, seed=seed)
+
+
+def _trial(name: str, windows: Floats, kind: str, ratio: int, seed: int) -> tuple[Floats, float]:
+    matrix = _matrix(kind, ratio, windows.shape[1], seed)
+    measurements, step_mv = quantized(windows @ matrix.T, _BITS)
     return timed_decode(name, matrix, measurements, MITDB_RATE_HZ, step_mv, **_OPTIONS[name])
+
+
+def _scores(windows: Floats, rebuilt: Floats) -> Row:
+    snr = np.mean((windows**2).sum(axis=1) / ((windows - rebuilt) ** 2).sum(axis=1))
+    return {"mean_snr": snr, **scores(windows, rebuilt)}
+
+
+def measure_claim(data: Data, record: str, kind: str, ratio: int) -> list[Row]:
+    """As in the paper, each window has a new matrix. With fewer, one lucky matrix can move the ARSNR by 1 dB."""
+    windows = windows_of(_filtered_test_part(data, record), _WINDOW)
+    matrices = [_matrix(kind, ratio, _WINDOW, 1000 * int(record) + index) for index in range(len(windows))]
+    exact = np.array([matrix @ window for matrix, window in zip(matrices, windows, strict=True)])
+    versions = np.stack([quantized(exact, _BITS)[0], [quantized(row, _BITS)[0] for row in exact], exact], axis=1)
+    rebuilt = np.array(
+        [recover("fce", *pair, MITDB_RATE_HZ, **_OPTIONS["fce"]) for pair in zip(matrices, versions, strict=True)]
+    )
+    case = {"record": record, "matrix": kind, "cr": ratio}
+    return [
+        {**case, "decoder": f"fce, {quantizer}", **_scores(windows, rebuilt[:, index])}
+        for index, quantizer in enumerate(_QUANTIZERS)
+    ]
 
 
 def measure_accuracy(data: Data, record: str, kind: str, ratio: int, seconds: float) -> list[Row]:
     values, rows = _filtered_test_part(data, record), []
-    for label in (*_OPTIONS, _OWN_RANGE) if ratio in _CLAIMS else _OPTIONS:
-        name = "fce" if label == _OWN_RANGE else label
+    for name in _OPTIONS:
         windows = spread_windows(values, _WINDOW, len(values) if name == "fce" else seconds * MITDB_RATE_HZ)
         parts = enumerate(
             np.array_split(windows, min(_FCE_DRAWS if name == "fce" else 1, len(windows))), 100 * int(record)
         )
-        rebuilt = np.concatenate(
-            [_trial(name, part, kind, ratio, seed, label == _OWN_RANGE)[0] for seed, part in parts]
-        )
-        snr = np.mean((windows**2).sum(axis=1) / ((windows - rebuilt) ** 2).sum(axis=1))
-        case = {"record": record, "matrix": kind, "cr": ratio, "decoder": label}
-        rows.append({**case, "mean_snr": snr, **scores(windows, rebuilt)})
+        rebuilt = np.concatenate([_trial(name, part, kind, ratio, seed)[0] for seed, part in parts])
+        rows.append({"record": record, "matrix": kind, "cr": ratio, "decoder": name, **_scores(windows, rebuilt)})
     return rows
 
 
@@ -113,18 +128,17 @@ def measure_time(data: Data, window: int, seconds: float) -> list[Row]:
 
 
 def report(rows: list[Row], settings: Settings) -> Report:
-    ratios = distinct(rows, "cr")
+    ratios = sorted(distinct(rows, "cr"))
     arsnr = {
         (name, kind): [_arsnr_db(rows, name, kind, cr) for cr in ratios] for name in _OPTIONS for kind in _MATRICES
     }
     claims: list[list[Cell]] = []
     for kind in _MATRICES:
         for ratio, (published_db, least_db) in _CLAIMS.items():
-            both_db = [_arsnr_db(rows, label, kind, ratio) for label in ("fce", _OWN_RANGE)]
-            prdn = mean(rows, "prdn", decoder="fce", matrix=kind, cr=ratio)
-            claims.append(
-                [kind, ratio, published_db, *(f"{db:.1f}, {verdict(db >= least_db)}" for db in both_db), prdn]
-            )
+            each_db = [_arsnr_db(rows, f"fce, {quantizer}", kind, ratio) for quantizer in _QUANTIZERS]
+            judged = [f"{db:.1f}, {verdict(db >= least_db)}" for db in each_db[:2]]
+            prdn = mean(rows, "prdn", decoder=f"fce, {_QUANTIZERS[0]}", matrix=kind, cr=ratio)
+            claims.append([kind, ratio, published_db, *judged, f"{each_db[2]:.1f}", prdn])
     grades = [(kind, least_db) for kind in _MATRICES for least_db in (_VERY_GOOD_DB, _GOOD_DB)]
     greatest = [
         [name]
@@ -137,13 +151,13 @@ def report(rows: list[Row], settings: Settings) -> Report:
     method = (
         f"The last quarter of records {', '.join(distinct(rows, 'record'))}, filtered to 0.5-40 Hz with zero phase; "
         f"n = {_WINDOW}, d = {_ONES}, {_BITS}-bit measurements. FCE decodes all of it, with {_FCE_DRAWS} matrices a "
-        f"record; the others decode {settings.excerpt_s(14, 1.5):g} s of it, with one. ARSNR is the mean of the "
-        "windows' power ratios, so easy windows dominate it."
+        f"record in table 3; the others decode {settings.excerpt_s(14, 1.5):g} s of it, with one. ARSNR is the mean of "
+        "the windows' power ratios, so easy windows dominate it."
     )
     tables = [
         Table(
-            "ARSNR of FCE in dB",
-            ["matrix", "CR", "published", "one range", "a range for each window", "PRDN"],
+            "ARSNR of FCE in dB, with a new matrix for each window",
+            ["matrix", "CR", "published", *_QUANTIZERS, "PRDN"],
             claims,
             "The paper does not say what range its 11 bits span. The other tables use one for all the windows of a "
             "matrix. At CR 80 the claim is about 21 dB, and 20 counts as met.",

@@ -24,14 +24,15 @@ _UNDERSAMPLING_RATES_HZ = (128, 360)  # the paper's, and MIT-BIH's own
 _KEPT_PERCENTS = (70, 60, 50, 40, 30)
 _UNDERSAMPLING_FACTOR = 10  # its rows are beats, so it needs more signal than the decoders
 _PERCENTS = (70, 55, 45, 35, 30, 25, 20, 15)
-# The paper's pursuits work in frequency.
-_DECODERS: dict[str, dict[str, Any]] = {
-    "omp": {"basis": "dct"},
-    "cosamp": {"basis": "dct"},
-    "bsbl-bo": {},
-    "bsbl-em": {},
+# Label: decoder and options. The paper's pursuits work in frequency; their sparsity is from the training records.
+_DECODERS: dict[str, tuple[str, dict[str, Any]]] = {
+    "omp on dct": ("omp", {"basis": "dct", "sparsity": 0.4}),
+    "cosamp on dct": ("cosamp", {"basis": "dct"}),
+    "bsbl-bo": ("bsbl-bo", {}),
+    "bsbl-em": ("bsbl-em", {}),
+    "omp": ("omp", {}),
 }
-# Table 1: the least m/n in percent for each decoder above, or None where 70 is too few.
+# Table 1: the least m/n in percent for the first four, or None where 70 is too few.
 _PUBLISHED = {128: (None, None, 55, 55), 260: (None, None, 40, 45), 360: (50, None, 35, 45), 480: (35, None, 30, 45)}
 
 
@@ -78,9 +79,9 @@ def measure_decoders(data: Data, record: str, rate_hz: int, percents: list[int],
     rows = []
     for percent in percents:
         matrix = sensing_matrix("gaussian", round(rate_hz * percent / 100), rate_hz, seed=int(record))
-        for name, options in _DECODERS.items():
+        for label, (name, options) in _DECODERS.items():
             rebuilt, time_ms = timed_decode(name, matrix, windows @ matrix.T, rate_hz, **options)
-            case = {"record": record, "rate_hz": rate_hz, "method": name, "percent": percent}
+            case = {"record": record, "rate_hz": rate_hz, "method": label, "percent": percent}
             rows.append({**case, **scores(windows, rebuilt), "ms": time_ms})
     return rows
 
@@ -102,7 +103,7 @@ def report(rows: list[Row], settings: Settings) -> Report:
             for name in _DECODERS
         }
         least = [crossing(percents, prds[name], GOOD_PRD) for name in _DECODERS]
-        lines.append([rate_hz, *map(_pair, least, _PUBLISHED[rate_hz])])
+        lines.append([rate_hz, *map(_pair, least, _PUBLISHED[rate_hz]), _found(least[-1])])
         curves = [Curve(name, percents, prds[name]) for name in _DECODERS]
         plots.append(Plot(f"{rate_hz}hz", f"Zhang, figure 8: {rate_hz} Hz", "m/n (%)", "PRD (%)", curves, log_y=True))
     title = f"Table 1: the least m/n in percent for a mean PRD of {GOOD_PRD:g}, ours (published)"
@@ -141,6 +142,9 @@ def _undersampling_results(rows: list[Row]) -> tuple[Table, Plot]:
     return Table("Figure 7: cut and align", columns, lines, note), plot
 
 
+def _found(percent: float | None) -> str:
+    return ">70" if percent is None else f"{'<' if percent == _PERCENTS[-1] else ''}{percent:.0f}"
+
+
 def _pair(ours: float | None, published: int | None) -> str:
-    found = ">70" if ours is None else f"{'<' if ours == _PERCENTS[-1] else ''}{ours:.0f}"
-    return f"{found} ({published or '>70'})"
+    return f"{_found(ours)} ({published or '>70'})"
