@@ -22,7 +22,7 @@ _BOOT_TEXT = {
 _PLATFORMS = {"esp32": ("esp32", "Emulated board with ESP32"), "stm32": ("pyboard", "Emulated board with STM32WB55")}
 
 
-def install(world, console, uart, radio):
+def install(world: World, console: Console, uart: "Line | None", radio: Radio) -> None:
     platform, machine_name = _PLATFORMS[world.config["board"]]
     text = TextStream(console)
     modules = chips.build(world, uart)
@@ -37,18 +37,18 @@ def install(world, console, uart, radio):
         ticks_diff=lambda later, earlier: (later - earlier + _HALF_WRAP) % (2 * _HALF_WRAP) - _HALF_WRAP,
         sleep_ms=lambda duration_ms: world.sleep_us(1000 * duration_ms),
     )
-    sys.modules.update(modules)
+    sys.modules.update(modules)  # type: ignore[arg-type]
 
 
-def mount_flash():
+def mount_flash() -> None:
     """The working folder becomes the root, so that `/lib` is the board's and not this computer's."""
-    flash = vfs.VfsPosix(os.getcwd())
+    flash = vfs.VfsPosix(os.getcwd())  # type: ignore[attr-defined]  # only the Unix port has it
     vfs.umount("/")
     vfs.mount(flash, "/")
     sys.path[:] = ["", "/lib"]
 
 
-def run_script(name):
+def run_script(name: str) -> None:
     """As a board does at every boot. The real standard output is the console, so tracebacks end up there."""
     try:
         with open(name) as file:
@@ -61,7 +61,7 @@ def run_script(name):
         sys.print_exception(error)
 
 
-def main():
+def main() -> None:
     with open(sys.argv[1]) as file:
         config = json.load(file)
     world = World(config)
@@ -69,10 +69,10 @@ def main():
     uart = Line(world, config["uart"]) if config["uart"] else None
     radio = Radio(world)
 
-    def reboot(down_ms):
+    def reboot(down_ms: int) -> None:
         raise Reset(down_ms)
 
-    def report():
+    def report() -> None:
         gc.collect()
         world.control.tell("report", now_us=world.now_us, heap_bytes=gc.mem_alloc(), is_awake=world.is_awake)
 
@@ -80,7 +80,7 @@ def main():
     install(world, console, uart, radio)
     mount_flash()
     repl, built_in = Repl(world, console), set(sys.modules)
-    down_ms = 0  # None after a soft reset
+    down_ms: int | None = 0  # None after a soft reset
     while True:
         try:
             world.reset()

@@ -3,17 +3,20 @@
 import io
 import sys
 
+from serial_lines import Console
+from world import World
+
 _RAW, _FRIENDLY, _CANCEL, _END, _CR = 1, 2, 3, 4, 13
 _PASTE_WINDOW_BYTES = 128
 
 
 class Repl:
-    def __init__(self, world, console):
+    def __init__(self, world: World, console: Console) -> None:
         self.is_raw = False  # outlasts a soft reset, after which a board in the raw REPL runs no `main.py`
         self._world = world
         self._console = console
 
-    def run(self):
+    def run(self) -> None:
         """Returns when the user asks for a soft reset."""
         self._names = {"__name__": "__main__", "print": self._print}
         self._console.interrupt_byte = -1
@@ -21,7 +24,7 @@ class Repl:
             self.is_raw = not self.is_raw
         self._say("MPY: soft reboot\n")
 
-    def _run_friendly(self):
+    def _run_friendly(self) -> bool:
         self._say("MicroPython on " + sys.modules["sys"].implementation._machine + "\n>>> ")
         line = bytearray()
         while True:
@@ -39,7 +42,7 @@ class Repl:
                 line.append(byte)
                 self._say(chr(byte))
 
-    def _run_raw(self):
+    def _run_raw(self) -> bool:
         self._say("raw REPL; CTRL-B to exit\n>")
         source = bytearray()
         while True:
@@ -61,7 +64,7 @@ class Repl:
                 continue
             source = bytearray()
 
-    def _read_paste(self):
+    def _read_paste(self) -> "bytearray | None":
         """The sender may be two windows ahead, which is what the console's buffer holds. None if it cancels."""
         self._console.write_all(bytes((ord("R"), 1, _PASTE_WINDOW_BYTES, 0, 1)))
         source = bytearray()
@@ -72,11 +75,11 @@ class Repl:
         self._say("\x04")
         return source if byte == _END else None
 
-    def _answer(self, source):
+    def _answer(self, source: "bytearray | None") -> None:
         traceback = "KeyboardInterrupt:\n" if source is None else self._execute(source, "exec")
         self._say("\x04" + traceback + "\x04>")
 
-    def _execute(self, source, mode):
+    def _execute(self, source: bytearray, mode: str) -> str:
         """Returns the traceback, if there is one."""
         self._console.interrupt_byte = _CANCEL
         try:
@@ -84,12 +87,12 @@ class Repl:
         except (KeyboardInterrupt, Exception) as error:
             text = io.StringIO()
             sys.print_exception(error, text)
-            return text.getvalue()
+            return str(text.getvalue())
         finally:
             self._console.interrupt_byte = -1
         return ""
 
-    def _read_byte(self):
+    def _read_byte(self) -> int:
         incoming = self._console.incoming
         while not incoming:
             self._world.wait_for_input()
@@ -97,8 +100,8 @@ class Repl:
         incoming[:1] = b""
         return byte
 
-    def _print(self, *values, sep=" ", end="\n"):
+    def _print(self, *values: object, sep: str = " ", end: str = "\n") -> None:
         self._say(sep.join(str(value) for value in values) + end)
 
-    def _say(self, text):
+    def _say(self, text: str) -> None:
         self._console.write_all(text.encode().replace(b"\n", b"\r\n"))

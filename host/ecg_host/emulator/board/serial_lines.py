@@ -2,6 +2,8 @@
 
 import select
 
+from world import World
+
 POLLIN, POLLOUT = select.POLLIN, select.POLLOUT
 _CONSOLE_BAUD = 115200
 _CONSOLE_BUFFER_BYTES = 260
@@ -11,7 +13,7 @@ _READER_GONE_MS = 2000
 
 
 class Line:
-    def __init__(self, world, descriptor):
+    def __init__(self, world: World, descriptor: int) -> None:
         self.incoming = bytearray()
         self.capacity_bytes = _CONSOLE_BUFFER_BYTES
         self.baud = _CONSOLE_BAUD
@@ -22,25 +24,25 @@ class Line:
         self._sent_by_us = 0
         world.watch(self._file, self._receive)
 
-    def _receive(self):
+    def _receive(self) -> None:
         self.take_in(self._file.read(4096) or b"")
 
-    def take_in(self, data):
+    def take_in(self, data: bytes) -> None:
         self.incoming += data[: max(self.capacity_bytes - len(self.incoming), 0)]
 
-    def any(self):
+    def any(self) -> int:
         return len(self.incoming)
 
-    def readinto(self, buffer):
+    def readinto(self, buffer: bytearray) -> "int | None":
         count = min(len(buffer), len(self.incoming))
         buffer[:count] = self.incoming[:count]
         self.incoming[:count] = b""
         return count or None
 
-    def txdone(self):
+    def txdone(self) -> bool:
         return self._world.now_us >= self._sent_by_us
 
-    def write(self, data, count=None):
+    def write(self, data: bytes, count: "int | None" = None) -> int:
         """A UART sends whether or not anybody reads, and blocks only while its FIFO is full."""
         data = bytes(data[:count])
         world, byte_us = self._world, 10_000_000 // self.baud
@@ -49,33 +51,33 @@ class Line:
         self._file.write(data)
         return len(data)
 
-    def deinit(self):
+    def deinit(self) -> None:
         self.incoming[:] = b""
 
 
 class Console(Line):
     """Stands for `sys.stdin.buffer` and `sys.stdout.buffer`: a UART on ESP32, USB on STM32."""
 
-    def __init__(self, world, descriptor):
+    def __init__(self, world: World, descriptor: int) -> None:
         super().__init__(world, descriptor)
         self.interrupt_byte = 3
         self._is_usb = world.config["board"] == "stm32"
 
-    def take_in(self, data):
+    def take_in(self, data: bytes) -> None:
         if self.interrupt_byte in list(data):
             self.incoming[:] = data[list(data).index(self.interrupt_byte) + 1 :]
             raise KeyboardInterrupt
         super().take_in(data)
 
-    def is_ready(self, events):
-        return events == POLLOUT or self.any()  # as on ESP32 and the WB55, whether or not a write would block
+    def is_ready(self, events: int) -> bool:
+        return events == POLLOUT or self.any() > 0  # as on ESP32 and the WB55, whether or not a write would block
 
-    def write_all(self, data):
+    def write_all(self, data: bytes) -> None:
         """For the REPL, whose output no baud rate paces: wait for a reader that is slow, but not for one that left."""
         while data and self._room.poll(_READER_GONE_MS):
             data = data[self._file.write(data) or 0 :]
 
-    def write(self, data, count=None):
+    def write(self, data: bytes, count: "int | None" = None) -> int:
         if not self._is_usb:
             return super().write(data, count)
         data = bytes(data[:count])
@@ -88,18 +90,18 @@ class Console(Line):
 
 
 class TextStream:
-    def __init__(self, console):
+    def __init__(self, console: Console) -> None:
         self.buffer = console
 
-    def write(self, text):
+    def write(self, text: "str | bytes") -> int:
         text = text.encode() if isinstance(text, str) else bytes(text)
         return self.buffer.write(text.replace(b"\n", b"\r\n"))
 
 
 class Poll:
-    def register(self, stream, events):
+    def register(self, stream: TextStream, events: int) -> None:
         self._console, self._events = stream.buffer, events
         self._ready = ((stream, events),)
 
-    def ipoll(self, timeout_ms):
+    def ipoll(self, timeout_ms: int) -> "tuple[tuple[TextStream, int], ...]":
         return self._ready if self._console.is_ready(self._events) else ()

@@ -5,11 +5,20 @@ import select
 import time
 from array import array
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
 _WRAP = (1 << 30) - 1
 _SCHEDULER_DEPTH = 8
 _MOST_DEBT_US = 500_000  # of real time; more is forgiven, or a paused emulator would race to catch up
 _BLOCK_SAMPLES = 4096
 MISSING, LEAD_OFF = 1 << 16, 2 << 16  # beside a reading in the signal file
+
+
+def _real_us() -> float:
+    return float(time.ticks_us())  # type: ignore[arg-type]  # with 64 bits, the ticks never wrap
 
 
 class Reset(BaseException):
@@ -19,15 +28,15 @@ class Reset(BaseException):
 class Control:
     """JSON lines to and from the host process."""
 
-    def __init__(self, descriptor):
+    def __init__(self, descriptor: int) -> None:
         self.file = open(descriptor, "r+b")
-        self.handlers = {}
+        self.handlers: dict[str, Callable[..., object]] = {}
 
-    def tell(self, event, **fields):
+    def tell(self, event: str, **fields: object) -> None:
         fields["event"] = event
         self.file.write(json.dumps(fields).encode() + b"\n")
 
-    def receive(self):
+    def receive(self) -> None:
         line = self.file.readline()
         if not line:
             raise SystemExit
@@ -38,16 +47,16 @@ class Control:
 class Signal:
     """What the ADC would read at each tick since the first start. It begins again at its end."""
 
-    def __init__(self, path, samples):
+    def __init__(self, path: str, samples: int) -> None:
         self._file = open(path, "rb")
         self._block = array("i", range(_BLOCK_SAMPLES))
         self.reload(samples)
 
-    def reload(self, samples):
+    def reload(self, samples: int) -> None:
         self._samples = samples
         self._first = -_BLOCK_SAMPLES
 
-    def at(self, index):
+    def at(self, index: int) -> int:
         index %= self._samples
         if not 0 <= index - self._first < _BLOCK_SAMPLES:
             self._first = index
@@ -57,7 +66,7 @@ class Signal:
 
 
 class World:
-    def __init__(self, config):
+    def __init__(self, config: "dict[str, Any]") -> None:
         self.config = config
         self.control = Control(config["control"])
         self.control.handlers.update(configure=lambda **changes: config.update(changes), stall=self._stall)
@@ -69,49 +78,50 @@ class World:
         self.input_mask = 0  # the pins that are inputs: LO+ and LO-
         self.is_awake = False
         self.soft_timer = config["board"] == "esp32"
-        self.on_wait = []  # called whenever the firmware lets other code run
-        self._ticks_offset_us = config["first_tick_us"]
+        self.on_wait: list[Callable[[], None]] = []  # called whenever the firmware lets other code run
+        self._ticks_offset_us: int = config["first_tick_us"]
         self._signal = Signal(config["signal"], config["samples"])
-        self._signal_start_us = None
+        self._signal_start_us: int | None = None
         self._index = 0
-        self._callback = self._timer = None
+        self._timer: object = None
+        self._callback: Callable[[object], object] | None = None
         self._next_tick_us = self._period_us = 0.0
-        self._queued = []
-        self._stalls = []
+        self._queued: list[Callable[[object], object]] = []
+        self._stalls: list[tuple[int, bool]] = []
         self._sprint_until_us = 0
-        self._dac_trace = None
+        self._dac_trace: list[tuple[int, float]] | None = None
         self._poll = select.poll()
-        self._readers = []
-        self._real_due_us = float(time.ticks_us())
+        self._readers: list[tuple[object, Callable[[], None]]] = []
+        self._real_due_us = _real_us()
         self.watch(self.control.file, self.control.receive)
 
-    def watch(self, file, on_readable):
+    def watch(self, file: object, on_readable: "Callable[[], None]") -> None:
         self._poll.register(file, select.POLLIN)
         self._readers.append((file, on_readable))
 
-    def ticks_us(self):
+    def ticks_us(self) -> int:
         return (self.now_us + self._ticks_offset_us) & _WRAP
 
-    def ticks_ms(self):
+    def ticks_ms(self) -> int:
         return (self.now_us // 1000 + self._ticks_offset_us) & _WRAP  # so that this one also wraps early on request
 
-    def start_timer(self, timer, period_us, callback):
+    def start_timer(self, timer: object, period_us: float, callback: "Callable[[object], object]") -> None:
         self._timer, self._callback, self._period_us = timer, callback, period_us
         self._next_tick_us = self.now_us + period_us
         if self._signal_start_us is None:
             self._signal_start_us = self.now_us
         self._index = round((self.now_us - self._signal_start_us) / period_us)
 
-    def stop_timer(self):
+    def stop_timer(self) -> None:
         if self._callback and self.soft_timer:
             self._queued += [self._callback] * 3  # as from a slow callback: ticks that were already scheduled
         self._callback = None
 
-    def reset(self):
+    def reset(self) -> None:
         self._callback, self._queued, self.is_awake = None, [], True  # SDN is pulled up
         self._ticks_offset_us = -self.now_us
 
-    def sleep_us(self, duration_us):
+    def sleep_us(self, duration_us: int) -> None:
         while self._stalls:
             self.block_us(*self._stalls.pop())
         self._advance(duration_us, True)
@@ -122,37 +132,37 @@ class World:
         if duration_us:
             self._keep_pace(duration_us)
 
-    def block_us(self, duration_us, masks_interrupts=False):
+    def block_us(self, duration_us: int, masks_interrupts: bool = False) -> None:
         """The firmware is stuck in a driver: hard interrupts go on, scheduled callbacks queue up and then are lost."""
         self._advance(duration_us, not (self.soft_timer or masks_interrupts))
         self._real_due_us += duration_us / self.config["speed"]
 
-    def wait_for_input(self):
+    def wait_for_input(self) -> None:
         """At the REPL, where emulated time stands still."""
         self._take_input(-1)
-        self._real_due_us = float(time.ticks_us())
+        self._real_due_us = _real_us()
 
-    def set_dac(self, fraction):
+    def set_dac(self, fraction: float) -> None:
         if self._dac_trace is not None:
             self._dac_trace.append((self.now_us, fraction))
 
-    def _trace_dac(self, duration_ms):
+    def _trace_dac(self, duration_ms: int) -> None:
         self._dac_trace = []
         self._advance(1000 * duration_ms, True)
         self.control.tell("report", steps=self._dac_trace)
         self._dac_trace = None
 
-    def _replace_signal(self, samples):
+    def _replace_signal(self, samples: int) -> None:
         self._signal.reload(samples)
         self._signal_start_us = None
 
-    def _stall(self, duration_ms, masks_interrupts):
+    def _stall(self, duration_ms: int, masks_interrupts: bool) -> None:
         self._stalls.append((1000 * duration_ms, masks_interrupts))
 
-    def _sprint(self, duration_ms):
+    def _sprint(self, duration_ms: int) -> None:
         self._sprint_until_us = self.now_us + 1000 * duration_ms
 
-    def _advance(self, duration_us, callbacks_run):
+    def _advance(self, duration_us: int, callbacks_run: bool) -> None:
         end_us = self.now_us + duration_us
         callback, timer, queued = self._callback, self._timer, self._queued
         while callbacks_run and queued:
@@ -172,18 +182,18 @@ class World:
                 queued.append(callback)
         self.now_us = end_us
 
-    def _keep_pace(self, duration_us):
+    def _keep_pace(self, duration_us: int) -> None:
         """Wait for real time to catch up, and take in what has arrived meanwhile."""
         if self.now_us < self._sprint_until_us:
-            duration_us, self._real_due_us = 0, time.ticks_us()
-        earliest_us = time.ticks_us() - _MOST_DEBT_US
+            duration_us, self._real_due_us = 0, _real_us()
+        earliest_us = _real_us() - _MOST_DEBT_US
         self._real_due_us = max(self._real_due_us + duration_us / self.config["speed"], earliest_us)
-        while self._take_input(max(int(self._real_due_us - time.ticks_us()) // 1000, 0)):
+        while self._take_input(max(int(self._real_due_us - _real_us()) // 1000, 0)):
             pass
 
-    def _take_input(self, wait_ms):
+    def _take_input(self, wait_ms: int) -> bool:
         ready = [event[0] for event in self._poll.poll(wait_ms)]
         for file, on_readable in self._readers:
             if file in ready:
                 on_readable()
-        return ready
+        return bool(ready)
