@@ -1,5 +1,9 @@
 # ruff: noqa: E402
-"""Putting the node together, and its main loop."""
+"""Putting the node together, and its main loop.
+
+What the loop calls keeps its frame (arguments, locals, operands, and 3 for each handler) within 11 words. MicroPython
+searches the heap for a larger one on every call. The on-target tests catch that.
+"""
 
 import gc
 import sys

@@ -123,29 +123,32 @@ class PacketWriter:
 
     def begin(self, source: "Any", position: int, size: int, tag: int) -> None:
         """The body may run off the end of `source` and on from its start."""
-        state = self._state
         self._source, self._position, self._tag = source, position, tag
         self.remaining_bytes = size
-        self._target[state[_LENGTH]] = FLAG
-        state[_LENGTH] += 1
-        state[_CRC] = 0
+        self._target[self._state[_LENGTH]] = FLAG
+        self._state[_LENGTH] += 1
+        self._state[_CRC] = 0
         stop = put_number(self._scratch, 0, size)
-        _add_to_crc(state, self._scratch, 0, stop)
-        _escape(self._target, state, len(self._target), self._scratch, 0, stop)
+        _add_to_crc(self._state, self._scratch, 0, stop)
+        self._put_scratch(stop)
 
     def advance(self, limit: int) -> None:
-        state, source, start = self._state, self._source, self._position
-        stop = _escape(self._target, state, limit, source, start, min(start + self.remaining_bytes, len(source)))
-        _add_to_crc(state, source, start, stop)
-        self._position = stop % len(source)
+        start = self._position
+        stop = min(start + self.remaining_bytes, len(self._source))
+        stop = _escape(self._target, self._state, limit, self._source, start, stop)
+        _add_to_crc(self._state, self._source, start, stop)
+        self._position = stop % len(self._source)
         self.remaining_bytes -= stop - start
         if not self.remaining_bytes:
-            _put_check(self._scratch, state, self._tag)
-            _escape(self._target, state, len(self._target), self._scratch, 0, 4)
+            _put_check(self._scratch, self._state, self._tag)
+            self._put_scratch(4)
 
     def discard(self, count: int) -> None:
         if count:
             self._state[_LENGTH] = _shift_down(self._target, count, self._state[_LENGTH])
+
+    def _put_scratch(self, count: int) -> None:
+        _escape(self._target, self._state, len(self._target), self._scratch, 0, count)
 
 
 class CommandReader:

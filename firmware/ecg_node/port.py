@@ -50,10 +50,7 @@ class Port:
             if byte < 0:
                 break
             if self._reader.feed(byte):
-                try:
-                    self._obey(self._reader)
-                except ValueError:
-                    self._reader.damaged_commands += 1
+                self._obey_if_sound()
         if not self._has_peer:
             return byte >= 0
         if ticks_diff(ticks_ms(), self._heard_ms) > (_QUIET_MS if self._gate.is_open else self._answer_ms):
@@ -67,9 +64,15 @@ class Port:
         self._feed.follow(0)
         self._writer.reset()
 
+    def _obey_if_sound(self) -> None:
+        try:
+            self._obey(self._reader)
+        except ValueError:
+            self._reader.damaged_commands += 1
+
     def _obey(self, command: CommandReader) -> None:
         kind = command.number()
-        gate, stream = self._gate, self._stream
+        gate = self._gate
         if not gate.is_open:
             if kind == protocol.ANSWER:
                 gate.check(command.blob())
@@ -87,10 +90,10 @@ class Port:
         elif kind == protocol.START:
             self._start(command.number(), command.number(), bool(command.number()), command.blob().decode())
         elif kind == protocol.STOP:
-            if command.number() == stream.id:
-                stream.stop()
-        elif kind == protocol.ANSWER or (kind == protocol.HELLO and command.number() != stream.id):
-            self._reply = stream.header
+            if command.number() == self._stream.id:
+                self._stream.stop()
+        elif kind == protocol.ANSWER or (kind == protocol.HELLO and command.number() != self._stream.id):
+            self._reply = self._stream.header
         self._owes_status = True
 
     def _confirm(self, stream_id: int, next_frame: int, wanted_mask: int) -> bool:
@@ -130,7 +133,8 @@ class Port:
                 feed.note_sent()
         if not writer.length():
             return False
-        writer.discard(link.write(min(writer.length(), limit), feed.is_catching_up))
+        limit = min(writer.length(), limit)
+        writer.discard(link.write(limit, feed.is_catching_up))
         return True
 
     def _begin_packet(self) -> bool:
@@ -139,8 +143,8 @@ class Port:
             self._reply = b""
         elif self._owes_status:
             self._owes_status = False
-            bad_commands = self._reader.damaged_commands
-            size = self._stream.put_status(self._status, self._gate.has_key, self._link.errors, bad_commands)
+            size = self._stream.put_status(self._status, self._gate.has_key)
+            size = self._stream.put_health(self._status, size, self._link.errors, self._reader.damaged_commands)
             self._writer.begin(self._status, 0, size, 0)
         else:
             self._is_sending_frame = bool(self._feed.stream_id) and self._feed.begin_next(self._writer)

@@ -63,7 +63,8 @@ _CHANGES = const(18)
 _ZERO = const(19)
 _PLAIN_FROM = const(20)  # the readings that are not clipped, by the front end or to 16 bits
 _PLAIN_COUNT = const(21)
-_RING = const(22)
+_WINDOW_OFFSET = const(22)  # in the frame
+_RING = const(23)
 
 
 @micropython.viper
@@ -174,7 +175,7 @@ def _take_plain(value: int, index: int, stop: int, state: ptr32, window: ptr16) 
 
 
 @micropython.viper
-def _take(state: ptr32, window: ptr16, index: int, stop: int, changes: ptr32, window_offset: int) -> int:
+def _take(state: ptr32, window: ptr16, index: int, stop: int, changes: ptr32) -> int:
     value = state[_HELD]
     tail = state[_TAIL]
     while index < stop:
@@ -202,7 +203,7 @@ def _take(state: ptr32, window: ptr16, index: int, stop: int, changes: ptr32, wi
             state[_FLAGS] = flags
             count = state[_CHANGES]
             if count < MAX_FLAG_CHANGES:
-                changes[count] = (window_offset + index) << 3 | flags
+                changes[count] = (state[_WINDOW_OFFSET] + index) << 3 | flags
                 state[_CHANGES] = count + 1
             else:  # rather flag too much of this frame than too little
                 changes[count - 1] = changes[count - 1] | flags
@@ -263,11 +264,13 @@ class Sampler:
 
     def take(self, window: "array[int]", start: int, stop: int, window_offset: int) -> int:
         """Fill `window[start:stop]` with count + 32768, as far as there are samples. Returns how far that is."""
-        state = self._state
-        start = _take_plain(0, start, stop, state, window)
+        start = _take_plain(0, start, stop, self._state, window)
         if start < stop:  # again, in case it only met the ring's end
-            start = _take_plain(0, start, stop, state, window)
-        return _take(state, window, start, stop, self.flag_changes, window_offset) if start < stop else start
+            start = _take_plain(0, start, stop, self._state, window)
+        if start < stop:
+            self._state[_WINDOW_OFFSET] = window_offset
+            start = _take(self._state, window, start, stop, self.flag_changes)
+        return start
 
     def begin_frame(self) -> None:
         self._state[_FLAGS] = self._state[_CHANGES] = 0

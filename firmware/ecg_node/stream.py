@@ -73,20 +73,21 @@ class Stream:
             self._longest_slice_us = slice_us
         return True
 
-    def put_status(self, target: bytearray, keyed: bool, link_errors: int, bad_commands: int) -> int:
-        """Returns its size. Hosts ask every few seconds, so this must not allocate."""
-        sampler, backlog = self._sampler, self.backlog
+    def put_status(self, target: bytearray, keyed: bool) -> int:
+        """Up to the health counters. Returns its size. Hosts ask every few seconds, so this must not allocate."""
         target[0] = protocol.STATUS
         target[1] = protocol.FORMAT_VERSION
         size = put_number(target, 2, self.boot_id)
         size = put_number(target, size, self.id)
-        size = put_number(target, size, self.is_running() + 2 * sampler.lead_off() + 4 * keyed)
-        size = put_number(target, size, backlog.oldest_frame)
-        size = put_number(target, size, backlog.next_frame)
-        size = put_number(target, size, self._framer.samples_since_frame() if self._framer else 0)
-        size = put_number(target, size, sampler.missed_ticks())
-        size = put_number(target, size, sampler.ring_overruns())
-        size = put_number(target, size, backlog.dropped_frames)
+        size = put_number(target, size, self.is_running() + 2 * self._sampler.lead_off() + 4 * keyed)
+        size = put_number(target, size, self.backlog.oldest_frame)
+        size = put_number(target, size, self.backlog.next_frame)
+        return put_number(target, size, self._framer.samples_since_frame() if self._framer else 0)
+
+    def put_health(self, target: bytearray, size: int, link_errors: int, bad_commands: int) -> int:
+        size = put_number(target, size, self._sampler.missed_ticks())
+        size = put_number(target, size, self._sampler.ring_overruns())
+        size = put_number(target, size, self.backlog.dropped_frames)
         size = put_number(target, size, link_errors)
         size = put_number(target, size, bad_commands)
         return put_number(target, size, self._longest_slice_us)

@@ -42,7 +42,9 @@ def test_it_streams_through_a_stall_and_answers_commands(target, profile):
         (15000, commands.confirm(STREAM_ID, 1)),
         (16000, commands.hello(0)),
     ]
-    header, statuses, bodies = _split(run_node(target, profile, 19, script, missed)[0])
+    sent, costs = run_node(target, profile, 19, script, missed)
+    header, statuses, bodies = _split(sent)
+    assert costs["asked_bytes"] == 0
     expected = _expected_bodies(header, 19, missed)
     assert sorted(bodies) == sorted([*expected, expected[0]])
     assert statuses[-1].oldest_frame == 1

@@ -9,6 +9,7 @@ from errno import ENOMEM
 from time import ticks_diff, ticks_ms
 
 import bluetooth
+import micropython
 from micropython import const
 
 from ecg_node import protocol
@@ -134,16 +135,8 @@ class Ble(Link):
         if self._is_paused() or not self._is_same_peer():
             return 0
         steps = (count + _SIZE_STEP_BYTES - 1) // _SIZE_STEP_BYTES
-        for index in range(count, steps * _SIZE_STEP_BYTES):
-            self.outgoing[index] = protocol.FLAG
-        try:
-            self._radio.gatts_notify(connection, self._stream_handle, self._views[steps])  # type: ignore[call-arg, arg-type]
-        except OSError as error:
-            self.errors += 1
-            if abs(error.errno or 0) == ENOMEM:
-                self._pause(_CONGESTED_PAUSE_MS)
-            else:  # a stale handle, whose disconnect event may never come
-                self.drop_peer()
+        self._pad(count, steps * _SIZE_STEP_BYTES)
+        if not self._notify(connection, self._views[steps]):
             return 0
         self._pause(_CATCH_UP_PAUSE_MS if is_catching_up else _LIVE_PAUSE_MS)
         return count
@@ -163,6 +156,26 @@ class Ble(Link):
 
     def close(self) -> None:
         self._radio.active(False)
+
+    def _pad(self, start: int, stop: int) -> None:
+        for index in range(start, stop):
+            self.outgoing[index] = protocol.FLAG
+
+    @micropython.native  # as bytecode, its frame would be too large for the stack
+    def _notify(self, connection: int, data: memoryview) -> bool:
+        try:
+            self._radio.gatts_notify(connection, self._stream_handle, data)  # type: ignore[call-arg, arg-type]
+        except OSError as error:
+            self._note_refusal(error)
+            return False
+        return True
+
+    def _note_refusal(self, error: OSError) -> None:
+        self.errors += 1
+        if abs(error.errno or 0) == ENOMEM:
+            self._pause(_CONGESTED_PAUSE_MS)
+        else:  # a stale handle, whose disconnect event may never come
+            self.drop_peer()
 
     def _is_same_peer(self) -> bool:
         """A newcomer between two polls must not be taken for the peer that passed the gate."""

@@ -61,16 +61,19 @@ class Console(Link):
 
     def write(self, count: int, is_catching_up: bool) -> int:
         now_ms = ticks_ms()
-        if self._is_blocked or 0 <= ticks_diff(now_ms, self._written_ms) < _CHUNK_MS:
+        if self._is_blocked or 0 <= ticks_diff(now_ms, self._written_ms) < _CHUNK_MS or not self._has_room():
             return 0
-        for _ in self._writable.ipoll(0):
-            if ticks_diff(now_ms, self._read_ms) > _HOST_OVERDUE_MS:
-                count = 1  # the ring outlasts the wait for one byte
-            count = self._output.write(self.outgoing, count) or 0
-            self._written_ms = now_ms
-            self._is_blocked = ticks_diff(ticks_ms(), now_ms) > _BLOCKED_MS  # until the host speaks again
-            return count
-        return 0
+        if ticks_diff(now_ms, self._read_ms) > _HOST_OVERDUE_MS:
+            count = 1  # the ring outlasts the wait for one byte
+        count = self._output.write(self.outgoing, count) or 0
+        self._written_ms = now_ms
+        self._is_blocked = ticks_diff(ticks_ms(), now_ms) > _BLOCKED_MS  # until the host speaks again
+        return count
 
     def close(self) -> None:
         kbd_intr(_CTRL_C)
+
+    def _has_room(self) -> bool:
+        for _ in self._writable.ipoll(0):
+            return True
+        return False

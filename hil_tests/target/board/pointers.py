@@ -4,16 +4,33 @@ from array import array
 
 import uctypes
 
+_arrays = {}  # by address
+
 
 def uint(value):
-    if not isinstance(value, int):
-        return uctypes.addressof(value)
-    return value if value >= 0 else value & 0x3FFFFFFF
+    if isinstance(value, int):
+        return value if value >= 0 else value & 0x3FFFFFFF
+    address = uctypes.addressof(value)
+    if type(value) is array:
+        _arrays[address] = value
+    return address
 
 
 def _cast(kind):
     layout = {"items": (uctypes.ARRAY, kind | 0xFFFF)}
-    return lambda target: target if type(target) is array else uctypes.struct(uint(target), layout).items
+    views = {}
+
+    def cast(target):
+        if type(target) is array:
+            return target
+        address = target if type(target) is int else uint(target)
+        if address in _arrays:
+            return _arrays[address]
+        if address not in views:
+            views[address] = uctypes.struct(address, layout).items
+        return views[address]
+
+    return cast
 
 
 ptr16 = _cast(uctypes.UINT16)

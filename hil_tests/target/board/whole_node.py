@@ -5,6 +5,7 @@ From the first tick on, the heap is locked whenever the firmware's callback, str
 
 import gc
 import json
+import sys
 from array import array
 from time import ticks_diff
 
@@ -14,6 +15,10 @@ from stopwatch import now_us
 
 _RATE_HZ = 360
 _FIRST_US = -3000000  # so that the clock wraps
+_WRAPPED_TICKS = 4 * _RATE_HZ  # from here on the callback is timed, as even in bytecode it needs no long integer
+# Counts refused requests too, such as those for a large frame, which a locked heap silently puts on the stack.
+_asked_bytes = getattr(micropython, "mem_total", int)
+_LOCKING = (micropython.heap_lock, micropython.heap_unlock)
 
 
 class Finished(BaseException):
@@ -25,11 +30,11 @@ class World:
         with open("samples.bin", "rb") as file:
             self.readings = array("H", file.read())
         self.timer, self.radio = stand_ins.install(self.sleep_ms, inputs is not None)
-        self.lock, self.unlock = (micropython.heap_lock, micropython.heap_unlock) if lock_heap else (int, int)
+        self.lock, self.unlock = _LOCKING if lock_heap else (int, int)
         self.read = stand_ins.reading.tell
         self.samples, self.commands, self.missed = samples, commands, missed
         self.inputs = inputs or {}
-        self.now_ms = self.ticks = self.started_ms = 0
+        self.now_ms = self.ticks = self.timed_ticks = self.started_ms = self.asked_bytes = 0
         names = ("callback", "stream", "port", "idle", "longest")
         self.times_us = dict.fromkeys(names, 0)
         self.set_clock(0)
@@ -62,12 +67,18 @@ class World:
 
     def run_ticks(self, stop):
         """The same loop is timed again with only the ADC's stand-in in it, and that is taken off."""
-        self.lock()
+        is_timed = self.ticks >= _WRAPPED_TICKS
+        is_qemu = sys.platform == "qemu"  # elsewhere an address may be a long integer
+        lock, unlock = _LOCKING if is_timed and is_qemu else (self.lock, self.unlock)
+        lock()
         try:
-            self.times_us["callback"] += self.time_ticks(stop, self.timer.callback)
-            self.times_us["callback"] -= self.time_ticks(stop, None)
+            self.time_ticks(stop, None)  # else the first loop alone would pay for filling the look-up cache
+            ticks_us = self.time_ticks(stop, self.timer.callback) - self.time_ticks(stop, None)
         finally:
-            self.unlock()
+            unlock()
+        if is_timed:
+            self.times_us["callback"] += ticks_us
+            self.timed_ticks += stop - self.ticks
         self.ticks = stop
 
     def time_ticks(self, stop, callback):
@@ -87,10 +98,12 @@ class World:
                 return work(instance)
             self.lock()
             try:
+                self.asked_bytes -= _asked_bytes()
                 started_us = now_us()
                 was_busy = work(instance)
                 stopped_us = now_us()
                 again_us = now_us()
+                self.asked_bytes += _asked_bytes()
             finally:
                 self.unlock()
             # Reading the clock takes time of its own, which is measured once more and taken off.
@@ -155,4 +168,5 @@ def main(samples, commands, missed, heap_limit_bytes, left_for_backlog_bytes, lo
         app.run()
     except Finished:
         sizes = {"heap_bytes": world.heap_bytes - before, "backlog_bytes": backlog.capacity_bytes}
-        print(json.dumps(dict(world.times_us, ticks=world.ticks, **sizes)))
+        counts = {"ticks": world.ticks, "timed_ticks": world.timed_ticks, "asked_bytes": world.asked_bytes}
+        print(json.dumps(world.times_us | sizes | counts))
