@@ -87,6 +87,11 @@ def _time_ms(call: Callable[[], object], least_s: float) -> float:
     return 1000 * spent_s / calls
 
 
+def _digits(time_ms: float) -> str | None:
+    """The times span four decades, so they get significant digits and not decimals."""
+    return None if math.isnan(time_ms) else f"{time_ms:.3g}"
+
+
 def report(rows: list[Row], settings: Settings) -> Report:
     targets: list[list[Cell]] = [
         [
@@ -108,7 +113,7 @@ def report(rows: list[Row], settings: Settings) -> Report:
     targets.append([label, slowest["live_speed"], "at least 10", verdict(slowest["live_speed"] >= 10)])
     speeds = [min(row["live_speed"] for row in select(rows, decoder=name)) for name in DECODER_NAMES]
     lines: list[list[Cell]] = [
-        [name, *(mean(rows, "ms", decoder=name, case=case) for case in CASES), round(speed)]
+        [name, *(_digits(mean(rows, "ms", decoder=name, case=case)) for case in CASES), round(speed)]
         for name, speed in zip(DECODER_NAMES, speeds, strict=True)
     ]
     method = (
