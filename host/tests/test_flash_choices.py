@@ -14,7 +14,9 @@ from ecg_host.flashing.settings import settle
 from ecg_host.keys import NodeKey, keys_folder, load_key, save_key
 from ecg_node.identity import is_classic_esp32
 
-ESP32 = Board("esp32", "A module with ESP32", (1, 28, 0), "xtensawin", "0a0b", True, 4096, 1 << 21, {}, None, {})
+ESP32 = Board(
+    "esp32", "A module with ESP32", (1, 28, 0), "xtensawin", "0a0b", True, 4096, 1 << 21, 56_000, {}, None, {}
+)
 PYBOARD = replace(ESP32, family="stm32", machine="PYBv1.1", has_ble=False, block_bytes=512, free_bytes=85 * 1024)
 SECRET = bytes(range(32))
 KEYED = replace(ESP32, settings={"key": SECRET.hex()})
@@ -22,6 +24,12 @@ KEYED = replace(ESP32, settings={"key": SECRET.hex()})
 
 def settled(board, divider=None, from_defaults=False, tell=print, **changes):
     return settle(board, changes, divider, from_defaults, tell)
+
+
+def test_an_stm32_with_little_heap_is_told_what_to_expect():
+    assert ESP32.notices() == replace(PYBOARD, heap_bytes=160_000).notices() == []
+    assert "backlog will be short" in replace(PYBOARD, heap_bytes=100_000).notices()[0]
+    assert "probably not run" in replace(PYBOARD, heap_bytes=60_000).notices()[0]
 
 
 @pytest.mark.parametrize(

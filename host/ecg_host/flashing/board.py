@@ -16,13 +16,17 @@ PACKAGE_FOLDERS = ("lib/ecg_node", "ecg_node")  # a copy in the second would be 
 _ARCHITECTURES = "- x86 x64 armv6 armv6m armv7m armv7em armv7emsp armv7emdp xtensa xtensawin rv32imc rv64imc"
 _OLDEST_VERSION = (1, 23)
 _TESTED_VERSION = (1, 28)
+_WHOLE_BACKLOG_HEAP_BYTES = 104_000  # these two are for `monitor`, from docs/hardware.md
+_LEAST_HEAP_BYTES = 82_000
 _OUR_MAIN = b"# ecg-node:"
 _HEAD_BYTES = 2048
 _SILENCE_S = 30.0
 _MARK = "facts:"
 # Runs on the board, whatever its port and age.
 _SCRIPT = f"""
-import binascii, json, os, sys
+import binascii, gc, json, os, sys
+gc.collect()
+heap = gc.mem_free()
 def head(path):
     try:
         with open(path, "rb") as file:
@@ -38,7 +42,7 @@ def walk(path, sizes):
     for name in os.listdir(path) if sizes[path] is None else ():
         walk(path + "/" + name, sizes)
 this = sys.implementation
-facts = dict(platform=sys.platform, version=this.version[:3], mpy=getattr(this, "_mpy", 0))
+facts = dict(platform=sys.platform, version=this.version[:3], mpy=getattr(this, "_mpy", 0), heap=heap)
 if sys.platform in {tuple(FAMILIES)} and this.version[:2] >= {_OLDEST_VERSION}:
     import machine
     try:
@@ -68,6 +72,7 @@ class Board:
     has_ble: bool
     block_bytes: int
     free_bytes: int
+    heap_bytes: int
     sizes: dict[str, int | None]  # of all at the top and all in the firmware's folders; None for a folder of ours
     main: bytes | None  # its beginning
     settings: dict[str, object] | None  # None if the file cannot be understood
@@ -77,9 +82,16 @@ class Board:
         return f"{self.machine}, MicroPython {_dotted(self.version)}, {self.architecture}, {radio}"
 
     def notices(self) -> list[str]:
-        if self.version >= _TESTED_VERSION:
-            return []
-        return [f"The firmware is tested on MicroPython {_dotted(_TESTED_VERSION)} and later. Upgrade if it fails."]
+        notices = []
+        if self.version < _TESTED_VERSION:
+            tested = _dotted(_TESTED_VERSION)
+            notices.append(f"The firmware is tested on MicroPython {tested} and later. Upgrade if it fails.")
+        if self.family == "stm32" and self.heap_bytes < _WHOLE_BACKLOG_HEAP_BYTES:  # an ESP32's heap grows on demand
+            effect = "the backlog will be short, and so will the outages that it covers"
+            if self.heap_bytes < _LEAST_HEAP_BYTES:
+                effect = f"the firmware will probably not run: it needs about {_LEAST_HEAP_BYTES:,}"
+            notices.append(f"The board has only {self.heap_bytes:,} bytes of heap free, so {effect}.")
+        return notices
 
     def settings_to_keep(self) -> dict[str, object]:
         """None of a test's, which would be wrong for a wearer."""
@@ -116,6 +128,7 @@ def examine(port: str, wanted_family: str | None = None) -> Board:
         has_ble=facts["has_ble"],
         block_bytes=facts["block"],
         free_bytes=facts["free"],
+        heap_bytes=facts["heap"],
         sizes=facts["sizes"],
         main=None if facts["main"] is None else bytes.fromhex(facts["main"]),
         settings={} if facts["settings"] is None else _parse_settings(bytes.fromhex(facts["settings"])),
