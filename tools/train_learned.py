@@ -20,7 +20,7 @@ from ecg_host.errors import EcgError
 from ecg_host.outputs import staged
 
 LESSONS = {"banded": banded, "scattered": scattered}
-STEPS = {"banded": 11000, "scattered": 10000}
+STEPS = {"banded": 36000, "scattered": 24000}
 PEAK_RATE = 3.5e-3
 WARM_UP_STEPS = 100
 CHECKPOINT_STEPS = 500
