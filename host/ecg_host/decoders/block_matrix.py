@@ -3,6 +3,7 @@
 All stay in the m × m form, use Φ's sparsity where it has enough, and run in the precision of the matrix given.
 """
 
+from copy import copy
 from functools import lru_cache
 from typing import Any
 
@@ -32,20 +33,28 @@ class BlockMatrix:
         self._potrf, self._trtri = linalg.get_lapack_funcs(("potrf", "trtri"), (matrix,))
         self._lags = np.abs(np.subtract.outer(np.arange(block), np.arange(block)))
         self._lower = np.asfortranarray(np.tri(len(matrix), dtype=self.dtype))
-        self.coloured = lru_cache(maxsize=1)(self._coloured)  # r soon stops changing, at its bound
+        self.coloured = lru_cache(maxsize=1)(self._coloured)  # r soon stops changing
 
     def _coloured(self, correlation: float) -> tuple[Reals, Reals]:
         """B, which is r^|j - k|, and each BΦᵢᵀ."""
         correlations = (correlation ** np.arange(len(self._lags))).astype(self.dtype)[self._lags]
         return correlations, correlations @ self.blocks
 
+    def _weighted(self, variances: Reals) -> Any:
+        """Each γᵢΦᵢ, side by side."""
+        weights = np.repeat(variances.astype(self.dtype), self.blocks.shape[1])
+        if isinstance(self.forward, np.ndarray):
+            return self.forward * weights
+        weighted = copy(self.forward)  # SciPy's own scaling would take longer than the product that follows
+        weighted.data = self.forward.data * weights.take(self.forward.indices)
+        return weighted
+
     def factor(self, variances: Reals, correlation: float, noise_variance: float) -> Reals:
         """The lower Cholesky factor of Σy = λI + Σ γᵢ Φᵢ B Φᵢᵀ and a term for the DC level.
 
         What lies above its diagonal means nothing: clearing it would slow every call.
         """
-        spread = variances.astype(self.dtype)[:, None, None] * self.coloured(correlation)[1]
-        covariance = (self.forward @ spread.reshape(self.adjoint.shape)).T
+        covariance = (self._weighted(variances) @ self.coloured(correlation)[1].reshape(self.adjoint.shape)).T
         covariance = self._syr(1.0, self._level, a=covariance, lower=True, overwrite_a=True)
         np.einsum("ii->i", covariance)[:] += noise_variance
         factor: Reals

@@ -71,7 +71,8 @@ class _PosteriorRule(Bsbl):
         self, measurements: Floats, variances: Reals, correlation: float, noise_variance: float
     ) -> tuple[Reals, float]:
         posterior = Posterior(self._single, measurements, variances, correlation, noise_variance)
-        return self._next_variances(posterior), self._next_correlation(posterior)
+        # Smaller moves of r change nothing that matters, and each would have the blocks coloured anew.
+        return self._next_variances(posterior), round(self._next_correlation(posterior), 3)
 
 
 class BsblBo(_PosteriorRule):
