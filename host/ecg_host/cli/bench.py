@@ -70,6 +70,8 @@ def _run_experiment(name: str, data: Data, arguments: argparse.Namespace) -> Non
     label = name + ("-quick" if settings.quick else "") + (f"-{settings.seconds:g}s" if settings.seconds else "")
     written = write_results(arguments.out, label, rows, report)
     print(as_markdown(label, report), flush=True)
+    if settings.quick:
+        tell("A quick look takes too little signal to judge a claim. Leave out --quick before trusting a verdict.")
     tell(f"Wrote {', '.join(map(str, written))}")
 
 
