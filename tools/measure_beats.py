@@ -28,7 +28,7 @@ def score(data: Data, record: str) -> list[int]:
     matched = compare_annotations(labelled.beats, found.beats, round(MATCH_S * MITDB_RATE_HZ)).tp
     rates_bpm, true_bpm = found.heart_rate_series()[1], labelled.heart_rate_series()[1]
     shown, close = np.isfinite(rates_bpm).sum(), (np.abs(rates_bpm - true_bpm) <= CLOSE_BPM).sum()
-    return [matched, len(labelled.beats), len(found.beats), len(rates_bpm), shown, close]
+    return [matched, len(labelled.beats), len(found.beats), len(rates_bpm), int(shown), int(close)]
 
 
 def main() -> None:
