@@ -4,6 +4,7 @@ import logging
 
 import numpy as np
 from scipy import linalg
+from scipy.sparse.linalg import aslinearoperator
 from spgl1 import spg_bpdn
 
 from ecg_host.arrays import Floats
@@ -21,14 +22,16 @@ class Bpdn(SparseDecoder):
     ) -> None:
         super().__init__(matrix, sample_rate_hz, basis)
         self._misfit, self._iterations = misfit, iterations
+        self._operator = aslinearoperator(self.dictionary)
+        # spgl1 calls `np.isreal(operator).all()`, which from NumPy 2.5 on fails unless this is a NumPy value.
+        self._operator.imag = np.float64(0)
 
     def coefficients(self, measurements: Floats, noise_variances: Floats) -> Floats:
         bounds = np.sqrt(measurements.shape[1] * (noise_variances + self._misfit**2))
         solutions = np.zeros((len(measurements), self.dictionary.shape[1]))
         for index in np.flatnonzero(bounds < np.linalg.norm(measurements, axis=1)):
-            solutions[index] = spg_bpdn(self.dictionary, measurements[index], bounds[index], iter_lim=self._iterations)[
-                0
-            ]
+            result = spg_bpdn(self._operator, measurements[index], bounds[index], iter_lim=self._iterations)
+            solutions[index] = result[0]
         return solutions
 
 
