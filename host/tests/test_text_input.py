@@ -66,6 +66,8 @@ def test_a_date_with_two_readings_is_not_guessed(tmp_path):
         (CLEAN.replace("\n4.000,", "\n4.000,about "), {}, "line 1002, '4.000,about"),
         (CLEAN.replace("\n0.000,", "\n0.000,about "), {}, "line 2, '0.000,about"),
         ("ecg (mV)\n#VALUE!\n" + rows("{}", MV), RATE, "line 2, '#VALUE!'"),
+        ("t,ecg\n" + rows("{},({})", TIME_S, ADC), RATE, "in its column 1 'ecg' as a number.*--channel 0"),
+        (rows("{};{:.0f} counts", TIME_S, ADC), RATE, "in its column 1 as a number.*--channel 0"),
         ("1710460795.5\n" + rows("{}", MV), RATE, "1.71e.09 dwarfs"),
         ("ecg (V)\n" + rows("{}", UV), RATE, "--unit"),
         ("1e308\n-1e308\n" * 9, RATE, "no row that can be read"),
@@ -82,6 +84,12 @@ def test_a_date_with_two_readings_is_not_guessed(tmp_path):
 def test_what_is_unclear_is_named_with_its_cure(tmp_path, content, options, message):
     with pytest.raises(EcgError, match=message):
         read_text(tmp_path, content, **options)
+
+
+@pytest.mark.parametrize(("label", "options"), [("rest", {}), ("stage 2", {"channel": 0})])
+def test_a_rising_signal_beside_a_label_is_still_read(tmp_path, label, options):
+    content = rows("{};" + label, INDEX * 3)
+    np.testing.assert_array_equal(values_of(read_text(tmp_path, content, **RATE, **options)), INDEX * 3)
 
 
 @pytest.mark.parametrize("missing", ["", "nan", "NaN", "#N/A"])

@@ -9,7 +9,7 @@ import numpy as np
 from ecg_host.arrays import Floats
 from ecg_host.errors import EcgError
 from ecg_host.inputs.lead import UV_PER_UNIT, find_channel, list_channels, quoted, says_ecg
-from ecg_host.inputs.text.cells import NumberStyle, StampReader, is_date
+from ecg_host.inputs.text.cells import NumberStyle, StampReader, is_date, match_number
 from ecg_host.inputs.text.layout import Kind, Layout
 from ecg_host.inputs.text.settings import time_unit_in, unit_in
 
@@ -42,6 +42,8 @@ def choose_columns(layout: Layout, columns: list[Column], channel: str | int | N
     clocks = [column for column in readable if _is_clock(column)]
     numbers = [column for column in readable if column.style]
     if numbers and all(column.index in {clock.index for clock in clocks} for column in numbers):
+        if channel is None:
+            _refuse_unread_values(layout, columns, numbers[-1])
         clocks = [clock for clock in clocks if clock is not numbers[-1]]  # a signal may happen to rise, too
     others = [column for column in numbers if all(column is not clock for clock in clocks)]
     names = [column.name for column in columns]
@@ -62,6 +64,17 @@ def counts_rows(times: Floats) -> bool:
     """Whole numbers that mostly go up by one: a sample's index, unless something says that they are milliseconds."""
     times = times[~np.isnan(times)]
     return len(times) > 1 and bool((times % 1 == 0).all() and np.mean(np.diff(times) == 1) > 0.7)
+
+
+def _refuse_unread_values(layout: Layout, columns: list[Column], rising: Column) -> None:
+    """Beside cells with digits that cannot be read, a rising column is their time and must not pass for the signal."""
+    for column in columns[rising.index + 1 :]:
+        cells = layout.sample[column.index] if layout.kinds[column.index] == Kind.TEXT else []
+        if cell := next((cell for cell in cells if re.search(r"\d", cell) and not match_number(cell)), None):
+            raise EcgError(
+                f"Cannot read {quoted(cell)} in its {column} as a number. Save the values as plain numbers, "
+                f"or give --channel {rising.index} if {rising} is the signal."
+            )
 
 
 def _column(layout: Layout, index: int) -> Column:
