@@ -4,6 +4,7 @@ from functools import cache
 
 import pytest
 
+from ecg_host.flashing.board import LEAST_HEAP_BYTES, WHOLE_BACKLOG_HEAP_BYTES
 from ecg_host.wire import commands
 from ecg_node.profiles import parameters_for
 from hil_tests.target.node import RATE_HZ, STREAM_ID, run_node
@@ -90,8 +91,8 @@ def test_it_runs_in_64_kb(counting_target, profile, request):
 @pytest.mark.parametrize(
     ("profile", "heap_bytes", "backlog_bytes"),
     [
-        ("monitor", 82_000, 3000),
-        ("monitor", 104_000, _FULL_BACKLOG_BYTES),
+        ("monitor", LEAST_HEAP_BYTES, 3000),
+        ("monitor", WHOLE_BACKLOG_HEAP_BYTES, _FULL_BACKLOG_BYTES),
         ("classic", 100_000, 8000),
         ("classic", 118_000, _FULL_BACKLOG_BYTES),
     ],

@@ -12,12 +12,12 @@ from ecg_node.settings import FILE_NAME, REPLAY_NAME_PREFIX
 
 FAMILIES = {"esp32": "esp32", "pyboard": "stm32"}  # by `sys.platform`
 PACKAGE_FOLDERS = ("lib/ecg_node", "ecg_node")  # a copy in the second would be imported first
+WHOLE_BACKLOG_HEAP_BYTES = 104_000  # these two are for `monitor`, and the on-target tests hold the firmware to them
+LEAST_HEAP_BYTES = 82_000
 
 _ARCHITECTURES = "- x86 x64 armv6 armv6m armv7m armv7em armv7emsp armv7emdp xtensa xtensawin rv32imc rv64imc"
 _OLDEST_VERSION = (1, 23)
 _TESTED_VERSION = (1, 28)
-_WHOLE_BACKLOG_HEAP_BYTES = 104_000  # these two are for `monitor`, from docs/hardware.md
-_LEAST_HEAP_BYTES = 82_000
 _OUR_MAIN = b"# ecg-node:"
 _HEAD_BYTES = 2048
 _SILENCE_S = 30.0
@@ -86,10 +86,10 @@ class Board:
         if self.version < _TESTED_VERSION:
             tested = _dotted(_TESTED_VERSION)
             notices.append(f"The firmware is tested on MicroPython {tested} and later. Upgrade if it fails.")
-        if self.family == "stm32" and self.heap_bytes < _WHOLE_BACKLOG_HEAP_BYTES:  # an ESP32's heap grows on demand
+        if self.family == "stm32" and self.heap_bytes < WHOLE_BACKLOG_HEAP_BYTES:  # an ESP32's heap grows on demand
             effect = "the backlog will be short, and so will the outages that it covers"
-            if self.heap_bytes < _LEAST_HEAP_BYTES:
-                effect = f"the firmware will probably not run: it needs about {_LEAST_HEAP_BYTES:,}"
+            if self.heap_bytes < LEAST_HEAP_BYTES:
+                effect = f"the firmware will probably not run: it needs about {LEAST_HEAP_BYTES:,}"
             notices.append(f"The board has only {self.heap_bytes:,} bytes of heap free, so {effect}.")
         return notices
 
