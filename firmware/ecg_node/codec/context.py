@@ -98,7 +98,7 @@ def describe(value: int, place: int, levels: ptr32, count: int, parts: ptr32, ol
         # Where the product has overflowed, `value` tells.
         value += 32768
         if ((place + width) | place | value) >> 16:
-            start = curve[256]
+            start = next_knots[255]  # curve[256], but Xtensa cannot load at a constant index above 255
             place = 65536
             raw_bits = whole_bits
             raw = (1 << raw_bits >> 1) + level - LEVEL_BIAS
