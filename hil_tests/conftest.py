@@ -9,7 +9,7 @@ from ecg_host.errors import EcgError
 
 RESULTS_FOLDER = Path(__file__).parents[1] / "hil-results"
 
-pytest.register_assert_rewrite("hil_tests.rig.checks")
+pytest.register_assert_rewrite("hil_tests.rig.pass_criteria")
 
 
 def pytest_addoption(parser):

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from hil_tests.conftest import RESULTS_FOLDER
-from hil_tests.rig import checks, emulated
+from hil_tests.rig import pass_criteria, emulated
 from hil_tests.rig.bench import Bench
 from hil_tests.rig.excerpt import load_excerpt
 from hil_tests.rig.trial import Trial
@@ -50,7 +50,7 @@ def trials(bench, pytestconfig, record_testsuite_property, tmp_path_factory):
     return trials
 
 
-@pytest.mark.parametrize("check", checks.OF_A_TRIAL, ids=lambda check: check.__name__)
+@pytest.mark.parametrize("check", pass_criteria.OF_A_TRIAL, ids=lambda check: check.__name__)
 def test_recording(trials, profile, check):
     check(trials[profile])
 
@@ -58,4 +58,4 @@ def test_recording(trials, profile, check):
 def test_sample_rate(bench, pytestconfig, record_testsuite_property):
     bounds_hz = bench.time_sampling(rig_of(pytestconfig).seconds)
     record_testsuite_property(f"{bench.setup.name}.rate_hz", "{:.2f} to {:.2f}".format(*bounds_hz))
-    checks.sample_rate(bounds_hz, bench.settings["rate_hz"], bench.setup.limits)
+    pass_criteria.sample_rate(bounds_hz, bench.settings["rate_hz"], bench.setup.limits)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.signal import resample
 
-from ecg_host.keys import keys_folder
-from hil_tests.rig import checks
+from ecg_host.capture.keys import keys_folder
+from hil_tests.rig import pass_criteria
 from hil_tests.rig.alignment import align
 from hil_tests.rig.bench import Bench
 from hil_tests.rig.description import Rig, Setup
@@ -40,7 +40,7 @@ def trial_with(bench, folder, **faults):
 
 def failing(trial):
     names = set()
-    for check in checks.OF_A_TRIAL:
+    for check in pass_criteria.OF_A_TRIAL:
         try:
             check(trial)
         except AssertionError:
@@ -115,4 +115,4 @@ def test_a_wrong_sample_rate_fails(bench, monkeypatch):
     true_s = bench.now_s
     monkeypatch.setattr(bench, "now_s", lambda: 1.05 * true_s())
     with pytest.raises(AssertionError):
-        checks.sample_rate(bench.time_sampling(30), 360, bench.setup.limits)
+        pass_criteria.sample_rate(bench.time_sampling(30), 360, bench.setup.limits)

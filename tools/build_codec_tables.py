@@ -1,4 +1,4 @@
-"""Fit the codec's context model on the training records and write firmware/ecg_node/tables.py.
+"""Fit the codec's context model on the training records and write firmware/ecg_node/spec/tables.py.
 
 The tables are part of the recording format: a recording opens only with the tables that wrote it. The host's model
 reads CLASS and BEND from the file, so after a change to either, run this twice.
@@ -14,13 +14,13 @@ import numpy as np
 import torch
 from scipy import signal, special
 
-from ecg_host.arrays import Counts, Floats
-from ecg_host.bench.data import LUDB_RECORDS, TRAINING_RECORDS, Data, windows_of
-from ecg_host.sensing import banded
-from ecg_host.sensing.context import BEND_ROW, CLASSES, DRIFT_ROW, PACE_ROWS, ROWS, Context
-from ecg_node.parameters import Parameters, bit_length
+from ecg_host.signals import Counts, Floats
+from ecg_host.inputs.physionet import LUDB_RECORDS, TRAINING_RECORDS, Data, windows_of
+from ecg_host.codec import banded
+from ecg_host.codec.context import BEND_ROW, CLASSES, DRIFT_ROW, PACE_ROWS, ROWS, Context
+from ecg_node.spec.parameters import Parameters, bit_length
 
-_OUTPUT = Path(__file__).parents[1] / "firmware/ecg_node/tables.py"
+_OUTPUT = Path(__file__).parents[1] / "firmware/ecg_node/spec/tables.py"
 _SEED = 1
 _BATCH = 8192
 # What the model is fitted to: measurements a second, the step of their mean in nV, the pull of their neighbours, the

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from ecg_host.firmware_files import firmware_files
+from ecg_host.flashing.firmware_files import firmware_files
 from ecg_node import VERSION
 
 

@@ -8,7 +8,7 @@ from wfdb.processing import compare_annotations
 
 from ecg_host.analysis.beats import rhythm_in
 from ecg_host.analysis.rhythm import Rhythm
-from ecg_host.bench.data import MITDB_RATE_HZ, NOISE_RECORDS, TEST_RECORDS, Data, Lead
+from ecg_host.inputs.physionet import MITDB_RATE_HZ, NOISE_RECORDS, TEST_RECORDS, Data, Lead
 from ecg_host.signals import Trace
 
 BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")

@@ -13,7 +13,7 @@ import numpy as np
 import sleepecg
 
 from ecg_host.cli.options import add_decoder
-from ecg_host.encoding import encode_source
+from ecg_host.recording.encoder import encode_source
 from ecg_host.signals import Source
 from ecg_host.view import Channel, LivePage
 

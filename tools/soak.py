@@ -21,7 +21,7 @@ from ecg_host.emulator.cable import Cable
 from ecg_host.emulator.demo_signal import demo_source
 from ecg_host.emulator.front_ends import ideal
 from ecg_host.emulator.node import EmulatedNode
-from ecg_host.encoding import encode_source
+from ecg_host.recording.encoder import encode_source
 from ecg_host.recording import Recording
 
 _BYTE_DAMAGE = 0.0005  # the chance of a drop, and again of a flip

@@ -16,14 +16,14 @@ from ecg_node import TIDY_EVERY_BYTES, VERSION
 gc.threshold(TIDY_EVERY_BYTES)  # before the imports, which are most of what is kept
 
 from ecg_node import boards
-from ecg_node.backlog import Backlog
+from ecg_node.storage.backlog import Backlog
 from ecg_node.boards.base import Board
 from ecg_node.links.base import Link
 from ecg_node.links.console import Console
-from ecg_node.port import Port
-from ecg_node.sampler import Sampler
+from ecg_node.conversation.connection import Port
+from ecg_node.sampling.sampler import Sampler
 from ecg_node.settings import FILE_NAME, REPLAY_FILE_NAME, Settings
-from ecg_node.stream import Stream
+from ecg_node.conversation.stream import Stream
 
 _IDLE_MS = const(40)
 _LINK_BUSY_MS = const(4)

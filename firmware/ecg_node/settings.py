@@ -2,7 +2,7 @@
 
 import json
 
-from ecg_node.profiles import NAMES
+from ecg_node.spec.profiles import NAMES
 
 FILE_NAME = "ecg_node.json"
 REPLAY_FILE_NAME = "ecg_replay.bin"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from ecg_host.firmware_files import firmware_files
+from ecg_host.flashing.firmware_files import firmware_files
 from ecg_host.recording import Recording
 from ecg_host.wire import commands
 from ecg_node import VERSION

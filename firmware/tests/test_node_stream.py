@@ -11,7 +11,7 @@ from ecg_host.errors import EcgError
 from ecg_host.recording import Recording
 from ecg_host.signals import CLIPPED, LEAD_OFF, MISSING
 from ecg_host.wire.packets import Packet, Parser
-from ecg_node.profiles import NAMES
+from ecg_node.spec.profiles import NAMES
 from ecg_node.settings import FILE_NAME
 from support.nodes import assert_in_place, encoded, let_node_run, needs_emulator, node_on, real_ecg, record, source_of
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import interpolate, optimize, signal, stats
 
-from ecg_host.arrays import Floats
+from ecg_host.signals import Floats
 
 _BLOCK_S = 2.0
 _OVERSAMPLING = 8

@@ -9,7 +9,7 @@ from typing import Any
 
 from ecg_host.errors import EcgError
 from ecg_host.flashing.settings import check_values
-from ecg_node.profiles import NAMES
+from ecg_node.spec.profiles import NAMES
 
 _LINKS = ("usb", "uart", "ble")
 _SHORTEST_S = 10

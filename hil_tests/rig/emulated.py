@@ -12,7 +12,7 @@ from unittest import mock
 
 import numpy as np
 
-from ecg_host.arrays import Counts
+from ecg_host.signals import Counts
 from ecg_host.emulator.front_ends import AdcFeed, adc_readings
 from ecg_host.emulator.node import EmulatedNode, why_unavailable
 from ecg_host.flashing.board import Board

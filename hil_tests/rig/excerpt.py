@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 from scipy.signal import resample
 
-from ecg_host.arrays import Counts, Floats
+from ecg_host.signals import Counts, Floats
 from ecg_host.emulator.demo_signal import demo_source
 from ecg_host.errors import EcgError
 from ecg_host.inputs import open_source

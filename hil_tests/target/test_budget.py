@@ -6,7 +6,7 @@ import pytest
 
 from ecg_host.flashing.board import LEAST_HEAP_BYTES, WHOLE_BACKLOG_HEAP_BYTES
 from ecg_host.wire import commands
-from ecg_node.profiles import parameters_for
+from ecg_node.spec.profiles import parameters_for
 from hil_tests.target.node import RATE_HZ, STREAM_ID, run_node
 from hil_tests.target.runner import Target
 

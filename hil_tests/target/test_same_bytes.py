@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ecg_host.sensing.codec import Codec
-from ecg_host.sensing.notch import Notch
-from ecg_node.profiles import NAMES, parameters_for
+from ecg_host.codec.codec import Codec
+from ecg_host.codec.notch import Notch
+from ecg_node.spec.profiles import NAMES, parameters_for
 from support.codec_cases import any_frames, any_parameters
 from support.extremes import extreme_frames, real_ecg
 

@@ -5,12 +5,12 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from ecg_host.encoding import encode_frames
+from ecg_host.recording.encoder import encode_frames
 from ecg_host.signals import LEAD_OFF, MISSING, Source
 from ecg_host.wire import commands
 from ecg_host.wire.messages import Header, Problem, Status, parse_message
 from ecg_host.wire.packets import MESSAGE_TAG, Packet, Parser
-from ecg_node.profiles import NAMES
+from ecg_node.spec.profiles import NAMES
 from hil_tests.target.node import RATE_HZ, STREAM_ID, looped_counts, run_node
 
 

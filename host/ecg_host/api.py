@@ -16,18 +16,18 @@ from ecg_host.decoders import DEFAULT_DECODER
 from ecg_host.emulator.demo_signal import demo_source
 from ecg_host.emulator.front_ends import ideal
 from ecg_host.emulator.node import NODE_NAME, EmulatedNode
-from ecg_host.encoding import encode_source
+from ecg_host.recording.encoder import encode_source
 from ecg_host.errors import EcgError
 from ecg_host.exports.excerpt import select
 from ecg_host.inputs import open_source, source_from_array
 from ecg_host.inputs.lead import DEFAULT_MAX_GAP_HOURS
 from ecg_host.links.base import Link
-from ecg_host.links.recorder import Recorder
+from ecg_host.capture.recorder import Recorder
 from ecg_host.links.serial_port import DEFAULT_BAUD, SerialLink
-from ecg_host.links.status import Request
+from ecg_host.capture.status import Request
 from ecg_host.recording import Recording
 from ecg_host.signals import Source, Trace
-from ecg_node.profiles import NAMES
+from ecg_node.spec.profiles import NAMES
 
 AnyPath = str | os.PathLike[str]
 

@@ -6,9 +6,13 @@ from datetime import datetime
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ecg_host.arrays import Counts, Flags, Floats
-from ecg_node import protocol
+from ecg_node.spec import protocol
+
+Floats = NDArray[np.float64]
+Counts = NDArray[np.int64]
+Flags = NDArray[np.uint8]
 
 # Bits of a sample's flags.
 MISSING = protocol.MISSING
@@ -54,7 +58,7 @@ class Trace:
         return np.arange(self.first_sample, self.first_sample + len(self.values)) / self.sample_rate_hz
 
 
-def runs_of(mask: Flags | np.typing.NDArray[np.bool_]) -> list[tuple[int, int]]:
+def runs_of(mask: Flags | NDArray[np.bool_]) -> list[tuple[int, int]]:
     """The `(start, stop)` of each run of non-zero entries."""
     edges = np.flatnonzero(np.diff(mask.astype(bool), prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))

@@ -9,7 +9,7 @@ import pytest
 from sleepecg import get_toy_ecg
 
 from ecg_host.bench import cheng, data, kumar
-from ecg_host.bench.data import Data
+from ecg_host.inputs.physionet import Data
 from ecg_host.bench.experiment import Settings, Task
 from ecg_host.bench.runner import run_tasks
 from ecg_host.bench.trials import crossing, quantized, spread

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from ecg_host.bench import clinical, targets
-from ecg_host.bench import clinical_checks as checks
-from ecg_host.bench.data import Lead
+from ecg_host.bench import clinical_measures
+from ecg_host.inputs.physionet import Lead
 from ecg_host.bench.experiment import Settings
 from ecg_host.recording import Recording
 from ecg_host.signals import Trace
@@ -35,15 +35,15 @@ def clinical_report(profile):
 
 
 def test_a_detection_matches_one_label_at_most():
-    assert checks.matched_beats(np.array([100, 130, 500, 900]), np.array([115, 560, 880, 890]), 360) == 2
-    assert checks.matched_beats(LABELS, LABELS[:0], 360) == 0
+    assert clinical_measures.matched_beats(np.array([100, 130, 500, 900]), np.array([115, 560, 880, 890]), 360) == 2
+    assert clinical_measures.matched_beats(LABELS, LABELS[:0], 360) == 0
 
 
 def test_beat_errors_see_a_lower_r_wave_and_a_raised_st_segment_but_no_offset():
-    assert checks.beat_errors(ECG, 0.9 * ECG, LABELS, 360)["r_error_percent"] == pytest.approx(10)
+    assert clinical_measures.beat_errors(ECG, 0.9 * ECG, LABELS, 360)["r_error_percent"] == pytest.approx(10)
     raised = ECG + 0.5
     raised[LABELS[2] + 25 : LABELS[2] + 60] += 0.04
-    errors = checks.beat_errors(ECG, raised, LABELS, 360)
+    errors = clinical_measures.beat_errors(ECG, raised, LABELS, 360)
     assert errors["st_error_uv"] == pytest.approx(40 * (np.arange(len(LABELS)) == 2), abs=1e-6)
     assert errors["r_error_percent"] == pytest.approx(0, abs=1e-6)
 
@@ -51,17 +51,17 @@ def test_beat_errors_see_a_lower_r_wave_and_a_raised_st_segment_but_no_offset():
 def test_the_seam_ratio_sees_errors_at_window_boundaries():
     error = np.full((20, 360), 0.01)
     error[:, :8] = error[:, -8:] = 0.03
-    assert checks.seam_ratio(ECG, ECG + error.ravel(), 360) == pytest.approx(3)
+    assert clinical_measures.seam_ratio(ECG, ECG + error.ravel(), 360) == pytest.approx(3)
 
 
 def test_a_pause_takes_out_whole_beats():
-    paused, span = checks.with_pause(ECG, LABELS, 360, 4)
+    paused, span = clinical_measures.with_pause(ECG, LABELS, 360, 4)
     assert span.stop - span.start >= 4 * 360
     assert np.abs(paused[span]).max() < 0.06
     assert np.array_equal(np.delete(paused, span), np.delete(ECG, span))
 
 
-def test_monitor_passes_the_clinical_checks():
+def test_monitor_passes_the_clinical_measures():
     assert [set(verdicts(table)) for table in clinical_report("monitor").tables] == [{"met"}] * 5
 
 

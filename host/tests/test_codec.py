@@ -5,15 +5,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ecg_host.sensing import banded, curve
-from ecg_host.sensing.codec import Codec
-from ecg_host.sensing.context import WIDTHS
-from ecg_host.sensing.matrix import MatrixSpec
-from ecg_host.sensing.scattered import choose_quantizer
-from ecg_node.layout import max_payload_bytes
-from ecg_node.matrix import Generator
-from ecg_node.parameters import SCATTERED, Parameters
-from ecg_node.profiles import NAMES, parameters_for
+from ecg_host.codec import banded, curve
+from ecg_host.codec.codec import Codec
+from ecg_host.codec.context import WIDTHS
+from ecg_host.codec.matrix import MatrixSpec
+from ecg_host.codec.scattered import choose_quantizer
+from ecg_node.spec.layout import max_payload_bytes
+from ecg_node.spec.matrix import Generator
+from ecg_node.spec.parameters import SCATTERED, Parameters
+from ecg_node.spec.profiles import NAMES, parameters_for
 from support.codec_cases import any_frames, any_parameters
 from support.extremes import extreme_frames, real_ecg
 

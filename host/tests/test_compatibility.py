@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from ecg_host import Recording, cli, prdn
-from ecg_host.sensing.codec import Codec
-from ecg_node.profiles import NAMES
+from ecg_host.codec.codec import Codec
+from ecg_node.spec.profiles import NAMES
 
 FOLDER = Path(__file__).parent / "fixtures" / "format-1"
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())

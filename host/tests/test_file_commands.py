@@ -14,7 +14,7 @@ import pytest
 import wfdb
 
 from ecg_host.cli import main
-from ecg_host.encoding import encode_frames, make_header
+from ecg_host.recording.encoder import encode_frames, make_header
 from ecg_host.exports.excerpt import Excerpt
 from ecg_host.inputs import source_from_array
 from ecg_host.recording import Recording

@@ -11,8 +11,8 @@ from ecg_host.flashing.compiler import compile_firmware
 from ecg_host.flashing.install import Plan
 from ecg_host.flashing.ownership import choose_key, forget_outdated_keys
 from ecg_host.flashing.settings import settle
-from ecg_host.keys import NodeKey, keys_folder, load_key, save_key
-from ecg_node.identity import is_classic_esp32
+from ecg_host.capture.keys import NodeKey, keys_folder, load_key, save_key
+from ecg_node.spec.identity import is_classic_esp32
 
 ESP32 = Board(
     "esp32", "A module with ESP32", (1, 28, 0), "xtensawin", "0a0b", True, 4096, 1 << 21, 56_000, {}, None, {}

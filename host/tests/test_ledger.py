@@ -1,6 +1,6 @@
 """Which frames the host asks for again."""
 
-from ecg_host.links.ledger import Ledger
+from ecg_host.capture.ledger import Ledger
 
 
 def ledger_with(indices, limit=None):

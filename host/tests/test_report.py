@@ -8,7 +8,7 @@ import pytest
 from matplotlib.image import imread
 
 from ecg_host.cli import main
-from ecg_host.encoding import encode_source
+from ecg_host.recording.encoder import encode_source
 from ecg_host.exports.excerpt import select
 from ecg_host.inputs import source_from_array
 from ecg_host.recording import Recording, append_marker

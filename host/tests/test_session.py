@@ -7,14 +7,14 @@ from fractions import Fraction
 import pytest
 
 from ecg_host import EcgError, Recording
-from ecg_host.links.session import Session
-from ecg_host.links.status import LinkStatus, Request
+from ecg_host.capture.session import Session
+from ecg_host.capture.status import LinkStatus, Request
 from ecg_host.signals import MISSING
 from ecg_host.wire import fields
 from ecg_host.wire.frames import Frame
 from ecg_host.wire.messages import Header
 from ecg_host.wire.packets import Packet
-from ecg_node.profiles import parameters_for
+from ecg_node.spec.profiles import parameters_for
 from support.crafting import crafted, file_of, open_and_read
 
 NOON = datetime(2026, 1, 1, 12, tzinfo=UTC)

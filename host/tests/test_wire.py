@@ -11,7 +11,7 @@ from ecg_host.wire import commands, fields
 from ecg_host.wire.frames import Frame, parse_frame
 from ecg_host.wire.messages import Header, VersionError, parse_message
 from ecg_host.wire.packets import MAX_BODY_BYTES, Noise, Packet, Parser, pack
-from ecg_node.profiles import parameters_for
+from ecg_node.spec.profiles import parameters_for
 
 seeded = settings(derandomize=True, deadline=None, database=None)
 # Drawn mostly from the bytes that mean something to the parser.

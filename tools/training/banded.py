@@ -6,12 +6,12 @@ from functools import cache
 import numpy as np
 import torch
 
-from ecg_host.arrays import Floats
+from ecg_host.signals import Floats
 from ecg_host.decoders.learned.banded import INPUTS, OUTPUTS, BandedSolver
 from ecg_host.decoders.learned.grid import STRIDE
-from ecg_host.sensing import banded
-from ecg_host.sensing.matrix import MatrixSpec
-from ecg_node.parameters import Parameters
+from ecg_host.codec import banded
+from ecg_host.codec.matrix import MatrixSpec
+from ecg_node.spec.parameters import Parameters
 from training.model import Model, Tensor
 from training.signals import LUDB_LONGEST_S, Signals, log_uniform
 

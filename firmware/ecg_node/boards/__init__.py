@@ -5,7 +5,7 @@ import random
 import sys
 
 from ecg_node.boards.base import Board
-from ecg_node.identity import name_for
+from ecg_node.spec.identity import name_for
 
 
 def this_board() -> Board:

@@ -11,7 +11,7 @@ import micropython
 from micropython import const
 
 from ecg_node.boards.base import Board
-from ecg_node.sampler import Sampler
+from ecg_node.sampling.sampler import Sampler
 from ecg_node.settings import REPLAY_FILE_NAME, REPLAY_NAME_PREFIX, Settings
 
 TYPE_CHECKING = False

@@ -11,8 +11,8 @@ Rules for the viper code in this package:
 
 from array import array
 
-from ecg_node.layout import max_payload_bytes
-from ecg_node.parameters import SCATTERED, Parameters
+from ecg_node.spec.layout import max_payload_bytes
+from ecg_node.spec.parameters import SCATTERED, Parameters
 
 
 class Encoder:

@@ -7,9 +7,9 @@ import micropython
 from micropython import const
 
 from ecg_node.codec import context, range_coder
-from ecg_node.layout import heavy_step
-from ecg_node.matrix import banded_order
-from ecg_node.parameters import Parameters
+from ecg_node.spec.layout import heavy_step
+from ecg_node.spec.matrix import banded_order
+from ecg_node.spec.parameters import Parameters
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

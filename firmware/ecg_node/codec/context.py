@@ -6,10 +6,10 @@ from array import array
 import micropython
 from micropython import const
 
-from ecg_node import tables
+from ecg_node.spec import tables
 from ecg_node.codec.memory import aligned
-from ecg_node.layout import context_start, level_bits
-from ecg_node.parameters import Parameters
+from ecg_node.spec.layout import context_start, level_bits
+from ecg_node.spec.parameters import Parameters
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@
 import micropython
 from micropython import const
 
-from ecg_node import tables
+from ecg_node.spec import tables
 from ecg_node.codec.memory import aligned
 
 TYPE_CHECKING = False

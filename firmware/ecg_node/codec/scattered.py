@@ -11,8 +11,8 @@ import micropython
 from micropython import const
 
 from ecg_node.codec import gaussian_coder
-from ecg_node.matrix import build_rows
-from ecg_node.parameters import Parameters, bit_length
+from ecg_node.spec.matrix import build_rows
+from ecg_node.spec.parameters import Parameters, bit_length
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

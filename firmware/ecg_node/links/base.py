@@ -1,6 +1,6 @@
 """What a port needs of a link. No method may wait."""
 
-from ecg_node.packets import SLACK_BYTES
+from ecg_node.conversation.packets import SLACK_BYTES
 
 
 class Link:

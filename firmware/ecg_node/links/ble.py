@@ -12,7 +12,7 @@ import bluetooth
 import micropython
 from micropython import const
 
-from ecg_node import protocol
+from ecg_node.spec import protocol
 from ecg_node.links.base import Link
 
 TYPE_CHECKING = False

@@ -5,7 +5,7 @@ import json
 import micropython
 from samples import windows
 
-from ecg_node.notch import Notch
+from ecg_node.sampling.notch import Notch
 
 
 def main(mains_hz, rate_hz):

@@ -6,7 +6,7 @@ import micropython
 from samples import windows
 
 from ecg_node.codec import Encoder
-from ecg_node.parameters import Parameters
+from ecg_node.spec.parameters import Parameters
 
 
 def main(packed):

@@ -153,7 +153,8 @@ def main(samples, commands, missed, heap_limit_bytes, left_for_backlog_bytes, lo
     world.ballast = fill_heap_but_for(heap_limit_bytes) if heap_limit_bytes else None
     before = heap_bytes()
 
-    from ecg_node import app, boards, stream
+    from ecg_node import app, boards
+    from ecg_node.conversation import stream
     from ecg_node.boards.stm32 import Stm32
 
     boards.this_board = Stm32

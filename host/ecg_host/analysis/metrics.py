@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecg_host.arrays import Floats
+from ecg_host.signals import Floats
 
 
 def prd(original: ArrayLike, rebuilt: ArrayLike) -> float:

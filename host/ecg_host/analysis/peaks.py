@@ -6,7 +6,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ecg_host.arrays import Counts, Floats
+from ecg_host.signals import Counts, Floats
 
 QRS_HALF_WIDTH_S = 0.09
 _REFRACTORY_S = 0.2

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import signal
 
 from ecg_host.analysis.peaks import QRS_HALF_WIDTH_S, contrasts, main_peaks, snippets, with_broad_beats
-from ecg_host.arrays import Counts, Floats
+from ecg_host.signals import Counts, Floats
 
 _QRS_BAND_HZ = (5, 30)
 _SHAPE_HALF_WIDTH_S = 0.15

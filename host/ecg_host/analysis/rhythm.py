@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecg_host.arrays import Counts, Floats
+from ecg_host.signals import Counts, Floats
 
 RATE_WINDOW_S = 10.0
 LONGEST_PAUSE_S = 6.0  # with no beat for longer, a pause cannot be told from a loose electrode

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Any, Protocol
 
-from ecg_host.bench.data import Data
+from ecg_host.inputs.physionet import Data
 
 Row = dict[str, Any]  # strings, numbers, booleans and None: one line of the experiment's CSV
 Cell = str | int | float | None

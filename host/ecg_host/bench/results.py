@@ -5,7 +5,7 @@ import math
 from pathlib import Path
 
 from ecg_host.bench.experiment import Cell, Plot, Report, Row, Table
-from ecg_host.outputs import staged
+from ecg_host.system.safe_files import staged
 
 
 def as_markdown(name: str, report: Report) -> str:

@@ -18,10 +18,10 @@ from threadpoolctl import threadpool_limits
 
 import ecg_host
 import ecg_node
-from ecg_host.bench.data import Data
+from ecg_host.inputs.physionet import Data
 from ecg_host.bench.experiment import Row, Task
 from ecg_host.errors import EcgError
-from ecg_host.progress import progress_bar
+from ecg_host.system.progress import progress_bar
 
 
 def run_tasks(

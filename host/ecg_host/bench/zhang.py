@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ecg_host.analysis.beats import detect_beats
-from ecg_host.arrays import Floats
-from ecg_host.bench.data import MITDB_BITS, Data
+from ecg_host.signals import Floats
+from ecg_host.inputs.physionet import MITDB_BITS, Data
 from ecg_host.bench.experiment import Cell, Curve, Plot, Report, Row, Settings, Table, Task, distinct, mean, select
 from ecg_host.bench.trials import (
     GOOD_PRD,

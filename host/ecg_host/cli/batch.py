@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from ecg_host.cli.options import tell
 from ecg_host.errors import EcgError
-from ecg_host.progress import progress_bar
+from ecg_host.system.progress import progress_bar
 
 
 @dataclass(frozen=True)

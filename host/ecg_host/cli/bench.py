@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import cast
 
 from ecg_host.bench import EXPERIMENTS
-from ecg_host.bench.data import DATA_VARIABLE, Data
+from ecg_host.inputs.physionet import DATA_VARIABLE, Data
 from ecg_host.bench.experiment import Experiment, Settings
 from ecg_host.bench.results import as_markdown, write_results
 from ecg_host.bench.runner import run_tasks

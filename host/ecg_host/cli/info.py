@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ecg_host.cli.options import add_decoder, tell
-from ecg_host.cli.words import clock_time, coarseness_warning, gaps_in_words
+from ecg_host.cli.phrases import clock_time, coarseness_warning, gaps_in_words
 from ecg_host.recording import Audit, Recording
 from ecg_host.signals import CLIPPED, LEAD_OFF, MISSING
 from ecg_host.wire.messages import printable

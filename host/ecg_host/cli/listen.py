@@ -10,10 +10,10 @@ from ecg_host.cli.options import add_decoder, add_force, add_profile, positive_n
 from ecg_host.cli.status_line import StatusLine
 from ecg_host.errors import EcgError
 from ecg_host.links.base import Link
-from ecg_host.links.recorder import Recorder
+from ecg_host.capture.recorder import Recorder
 from ecg_host.links.serial_port import DEFAULT_BAUD, SerialLink
-from ecg_host.links.status import Request
-from ecg_host.outputs import check_output
+from ecg_host.capture.status import Request
+from ecg_host.system.safe_files import check_output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> None:
     if count == 1:
         check_output(path, arguments.force)  # before a scan, which takes seconds
     if arguments.lsl:
-        from ecg_host.lsl import check_available
+        from ecg_host.exports.lsl import check_available
 
         check_available()
     asyncio.run(_listen(arguments, path))

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Protocol
 
 from ecg_host.cli.status_line import StatusLine
-from ecg_host.cli.words import clock_time, coarseness_warning, gaps_in_words
+from ecg_host.cli.phrases import clock_time, coarseness_warning, gaps_in_words
 from ecg_host.errors import EcgError
-from ecg_host.links.status import LinkStatus
+from ecg_host.capture.status import LinkStatus
 from ecg_host.recording import Audit
 from ecg_host.recording.recent import RecentAudit
 from ecg_host.signals import Trace
-from ecg_host.worker import Worker
+from ecg_host.system.background_thread import Worker
 
 _REDRAW_S = 0.25
 _AUDIT_EVERY_S = 3.0
@@ -141,7 +141,7 @@ async def _audit(statuses: Sequence[LinkStatus], audits: dict[Path, Audit], deco
 
 
 async def _publish(status: LinkStatus, decoder: str, line: StatusLine) -> None:
-    from ecg_host.lsl import publish
+    from ecg_host.exports.lsl import publish
 
     try:
         await publish(status, decoder)

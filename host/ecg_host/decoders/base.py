@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 
-from ecg_host.arrays import Floats
+from ecg_host.signals import Floats
 
 
 class Decoder(ABC):

@@ -7,7 +7,7 @@ import numpy as np
 import pywt
 from scipy import fft
 
-from ecg_host.arrays import Floats
+from ecg_host.signals import Floats
 from ecg_host.errors import EcgError
 
 _BLOCK_S = 0.09

@@ -7,7 +7,7 @@ from scipy import linalg
 from scipy.sparse.linalg import aslinearoperator
 from spgl1 import spg_bpdn
 
-from ecg_host.arrays import Floats
+from ecg_host.signals import Floats
 from ecg_host.decoders.sparse import SparseDecoder
 
 # spgl1 logs each failed line search, which it recovers from; with no handler that would reach standard error.

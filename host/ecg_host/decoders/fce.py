@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft, linalg
 
-from ecg_host.arrays import Floats
+from ecg_host.signals import Floats
 from ecg_host.decoders.base import Decoder
 
 _PAPER_RATE_HZ = 360

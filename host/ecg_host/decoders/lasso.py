@@ -10,7 +10,7 @@ from itertools import compress
 import numpy as np
 from scipy.linalg import blas
 
-from ecg_host.arrays import Floats
+from ecg_host.signals import Floats
 from ecg_host.decoders.bases import correlation_root, default_block, in_blocks
 from ecg_host.decoders.sparse import SparseDecoder
 

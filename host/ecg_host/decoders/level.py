@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from ecg_host.arrays import Floats
+from ecg_host.signals import Floats
 from ecg_host.decoders.base import Decoder
 
 _BATCH_WINDOWS = 256  # bounds the memory of solvers that work on a whole batch at once

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ecg_host.arrays import Floats
+from ecg_host.signals import Floats
 from ecg_host.decoders.base import Decoder
 
 SPECTRUM_PATH = Path(__file__).with_name("data") / "spectrum.json"

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from ecg_host.checks import check_range, check_whole
+from ecg_host.decoders.validation import check_range, check_whole
 from ecg_host.errors import EcgError
 
 _OPTION_RANGES = {

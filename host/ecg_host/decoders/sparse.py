@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 
-from ecg_host.arrays import Floats
+from ecg_host.signals import Floats
 from ecg_host.decoders.bases import make_basis
 from ecg_host.decoders.level import ShapeDecoder
 

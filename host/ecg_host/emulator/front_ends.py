@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ecg_host.arrays import Counts, Flags, Floats
+from ecg_host.signals import Counts, Flags, Floats
 from ecg_host.signals import LEAD_OFF, MISSING, Source
 
 _GAIN = 1100

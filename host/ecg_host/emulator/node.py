@@ -21,7 +21,7 @@ import numpy as np
 
 from ecg_host.emulator.front_ends import AdcFeed
 from ecg_host.errors import EcgError
-from ecg_host.firmware_files import firmware_files
+from ecg_host.flashing.firmware_files import firmware_files
 from ecg_host.signals import LEAD_OFF, MISSING
 from ecg_node.settings import FILE_NAME
 

@@ -9,7 +9,7 @@ from ecg_host.exports.edf_file import write_edf
 from ecg_host.exports.excerpt import Excerpt, refuse_long_gaps
 from ecg_host.exports.wfdb_record import record_files, write_wfdb
 from ecg_host.inputs.lead import DEFAULT_MAX_GAP_HOURS
-from ecg_host.outputs import staged
+from ecg_host.system.safe_files import staged
 
 _WRITERS: dict[str, Callable[[Excerpt, Path], list[str]]] = {".csv": write_csv, ".hea": write_wfdb, ".edf": write_edf}
 

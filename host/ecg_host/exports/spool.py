@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecg_host.analysis.rhythm import merged
-from ecg_host.arrays import Counts
+from ecg_host.signals import Counts
 from ecg_host.exports.excerpt import Excerpt
 from ecg_host.signals import Trace, runs_of
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ecg_host.arrays import Counts
+from ecg_host.signals import Counts
 from ecg_host.errors import EcgError
 from ecg_host.exports.excerpt import Excerpt, marker_label, one_line
 from ecg_host.exports.spool import INVALID, Spool

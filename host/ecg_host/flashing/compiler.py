@@ -8,7 +8,7 @@ from pathlib import Path
 import mpy_cross
 
 from ecg_host.errors import EcgError
-from ecg_host.firmware_files import firmware_files
+from ecg_host.flashing.firmware_files import firmware_files
 
 
 def emitted_format() -> tuple[int, int]:

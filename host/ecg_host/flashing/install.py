@@ -11,7 +11,7 @@ from pathlib import PurePosixPath
 from ecg_host.errors import EcgError
 from ecg_host.flashing.board import PACKAGE_FOLDERS, Board
 from ecg_host.flashing.mpremote import MpremoteError, run_mpremote
-from ecg_host.progress import progress_bar
+from ecg_host.system.progress import progress_bar
 from ecg_node.settings import REPLAY_FILE_NAME
 
 _DONE = "installed"

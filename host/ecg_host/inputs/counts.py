@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ecg_host.arrays import Counts, Flags
+from ecg_host.signals import Counts, Flags
 from ecg_host.errors import EcgError
 from ecg_host.inputs.grid import MAX_COUNT, find_grid
 from ecg_host.inputs.lead import UV_PER_UNIT, Blocks, Lead

@@ -16,7 +16,7 @@ import edfio
 import numpy as np
 from numpy.typing import NDArray
 
-from ecg_host.arrays import Counts, Floats
+from ecg_host.signals import Counts, Floats
 from ecg_host.errors import EcgError
 from ecg_host.inputs.edf_labels import FLAG_LABELS, PADDING_LABEL
 from ecg_host.inputs.lead import (

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ecg_host.arrays import Floats
+from ecg_host.signals import Floats
 from ecg_host.errors import EcgError
 
 MAX_COUNT = (1 << 23) - 1

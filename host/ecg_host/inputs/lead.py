@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from fractions import Fraction
 
-from ecg_host.arrays import Flags, Floats
+from ecg_host.signals import Flags, Floats
 from ecg_host.errors import EcgError
 
 BLOCK_SAMPLES = 1 << 18

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ecg_host.arrays import Flags, Floats
+from ecg_host.signals import Flags, Floats
 from ecg_host.errors import EcgError
 from ecg_host.inputs.lead import Blocks, Lead
 from ecg_host.signals import MISSING

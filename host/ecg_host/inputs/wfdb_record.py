@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ecg_host.arrays import Floats
+from ecg_host.signals import Floats
 from ecg_host.errors import EcgError
 from ecg_host.inputs.counts import flags_of
 from ecg_host.inputs.lead import (

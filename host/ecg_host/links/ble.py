@@ -11,10 +11,10 @@ from bleak import BleakClient, BleakScanner
 from bleak.backends.device import BLEDevice
 from bleak.exc import BleakBluetoothNotAvailableError, BleakDBusError, BleakError
 
-from ecg_host.keys import load_key
+from ecg_host.capture.keys import load_key
 from ecg_host.links.base import Deliver, Link, LinkError, LinkLostError
 from ecg_host.wire.messages import printable
-from ecg_node.protocol import COMMAND_UUID, SERVICE_UUID, STREAM_UUID
+from ecg_node.spec.protocol import COMMAND_UUID, SERVICE_UUID, STREAM_UUID
 
 SCAN_S = 4.0
 _SEARCH_S = 10.0

@@ -10,7 +10,7 @@ import serial
 from serial.tools.list_ports import comports
 
 from ecg_host.links.base import Deliver, Link, LinkError
-from ecg_host.worker import Worker
+from ecg_host.system.background_thread import Worker
 
 DEFAULT_BAUD = 115200
 _READ_TIMEOUT_S = 0.1

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecg_host.arrays import Floats
+from ecg_host.signals import Floats
 from ecg_host.recording.contents import Contents, Stream
 from ecg_host.recording.rebuild import Rebuilder
 from ecg_host.wire.frames import Frame

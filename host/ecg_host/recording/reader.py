@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ecg_host.arrays import Floats
+from ecg_host.signals import Floats
 from ecg_host.decoders import DEFAULT_DECODER, check_decoder_name
 from ecg_host.errors import EcgError
 from ecg_host.recording.audit import Audit, Auditor
@@ -15,8 +15,8 @@ from ecg_host.recording.contents import Contents
 from ecg_host.recording.rebuild import Rebuilder
 from ecg_host.recording.records import MAX_GAP_DAYS, Marker, Placement
 from ecg_host.signals import MISSING, InputScale, Trace
-from ecg_node.parameters import Parameters
-from ecg_node.protocol import FORMAT_VERSION
+from ecg_node.spec.parameters import Parameters
+from ecg_node.spec.protocol import FORMAT_VERSION
 
 _READ_BYTES = 1 << 20
 _BLOCK_SAMPLES = 1 << 18

@@ -6,7 +6,7 @@ from fractions import Fraction
 from ecg_host.signals import InputScale
 from ecg_host.wire import fields
 from ecg_host.wire.messages import Header, Message, check_version, parse_message
-from ecg_node.protocol import FORMAT_VERSION
+from ecg_node.spec.protocol import FORMAT_VERSION
 
 MAGIC = b"ECGZ"
 MAX_GAP_DAYS = 90

@@ -5,7 +5,7 @@ from pathlib import Path
 from ecg_host.errors import EcgError
 from ecg_host.exports import refuse_replacing
 from ecg_host.exports.excerpt import Excerpt
-from ecg_host.outputs import staged
+from ecg_host.system.safe_files import staged
 
 _PNG_DOTS_PER_INCH = 254  # ten to a millimetre, so the grid stays even
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ecg_host.analysis.beats import rhythm_in
-from ecg_host.arrays import Counts, Floats
+from ecg_host.signals import Counts, Floats
 from ecg_host.exports.excerpt import Excerpt
 from ecg_host.signals import CLIPPED, LEAD_OFF, MISSING
-from ecg_node.parameters import SCATTERED
+from ecg_node.spec.parameters import SCATTERED
 
 Span = tuple[int, int]
 

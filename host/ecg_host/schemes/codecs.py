@@ -10,8 +10,8 @@ import numpy as np
 import pywt
 from numpy.typing import ArrayLike
 
-from ecg_host.arrays import Floats
-from ecg_host.checks import check_range, check_whole, finite_array
+from ecg_host.signals import Floats
+from ecg_host.decoders.validation import check_range, check_whole, finite_array
 from ecg_host.errors import EcgError
 from ecg_host.schemes import huffman
 

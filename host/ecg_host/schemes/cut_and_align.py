@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
-from ecg_host.arrays import Counts, Floats
-from ecg_host.checks import check_range, check_whole, finite_array
+from ecg_host.signals import Counts, Floats
+from ecg_host.decoders.validation import check_range, check_whole, finite_array
 from ecg_host.errors import EcgError
 from ecg_host.schemes import huffman
 

@@ -2,7 +2,7 @@
 
 import math
 
-from ecg_host.checks import check_range
+from ecg_host.decoders.validation import check_range
 
 _TRANSMIT_MW = 1.4
 _SLEEP_MW = 0.01

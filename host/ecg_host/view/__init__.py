@@ -1,6 +1,6 @@
 """The page that shows recordings, growing or finished, in a browser on this machine."""
 
-from ecg_host.view.feed import Channel
+from ecg_host.view.served_recording import Channel
 from ecg_host.view.server import LivePage
 
 __all__ = ["Channel", "LivePage"]

@@ -17,7 +17,7 @@ from aiohttp.typedefs import Handler
 
 from ecg_host.decoders import DEFAULT_DECODER, check_decoder_name
 from ecg_host.errors import EcgError
-from ecg_host.view.feed import Channel, Feed
+from ecg_host.view.served_recording import Channel, Feed
 
 _ADDRESS = "127.0.0.1"
 _OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d+)?")  # any port, as an SSH tunnel may change it

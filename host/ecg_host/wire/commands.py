@@ -4,7 +4,7 @@ import hmac
 
 from ecg_host.wire import fields
 from ecg_host.wire.packets import pack
-from ecg_node import protocol
+from ecg_node.spec import protocol
 
 
 def _command(*numbers: int, tail: bytes = b"") -> bytes:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ecg_host.wire import fields
-from ecg_node.protocol import MISSING
+from ecg_node.spec.protocol import MISSING
 
 MAX_FRAMES = 1 << 29
 

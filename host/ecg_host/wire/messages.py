@@ -6,8 +6,9 @@ from fractions import Fraction
 from ecg_host.errors import EcgError
 from ecg_host.wire import fields
 from ecg_host.wire.frames import MAX_FRAMES
-from ecg_node import VERSION, protocol
-from ecg_node.parameters import Parameters
+from ecg_node import VERSION
+from ecg_node.spec import protocol
+from ecg_node.spec.parameters import Parameters
 
 HEALTH_COUNTERS = ("missed_ticks", "ring_overruns", "dropped_frames", "link_errors", "bad_commands", "longest_slice_us")
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from zlib import crc32
 
 from ecg_host.wire import fields
-from ecg_node.protocol import ESCAPE, ESCAPE_XOR, FLAG
+from ecg_node.spec.protocol import ESCAPE, ESCAPE_XOR, FLAG
 
 MAX_BODY_BYTES = 1 << 18
 MESSAGE_TAG = 0

@@ -3,7 +3,7 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from ecg_node.parameters import MAX_GROUP, SCATTERED, Parameters
+from ecg_node.spec.parameters import MAX_GROUP, SCATTERED, Parameters
 from support.extremes import extreme_frames
 
 

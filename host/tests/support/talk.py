@@ -5,7 +5,7 @@ import serial
 from ecg_host.wire import commands, fields
 from ecg_host.wire.messages import Status, parse_message
 from ecg_host.wire.packets import Packet, Parser, pack
-from ecg_node import protocol
+from ecg_node.spec import protocol
 from support.nodes import wait_until
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from threadpoolctl import ThreadpoolController
 
-from ecg_host.arrays import Floats
+from ecg_host.signals import Floats
 from ecg_host.decoders.base import Decoder
 from ecg_host.decoders.learned.banded import BandedSolver
 from ecg_host.decoders.learned.grid import apply

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 from scipy.sparse import csr_array
 
-from ecg_host.arrays import Floats
+from ecg_host.signals import Floats
 
 Singles = NDArray[np.float32]
 

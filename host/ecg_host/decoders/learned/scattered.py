@@ -13,8 +13,8 @@ from scipy.linalg.blas import ssyrk
 from scipy.linalg.lapack import sposv
 from scipy.sparse import csr_array
 
-from ecg_host.arrays import Floats
-from ecg_host.decoders.learned import echoes
+from ecg_host.signals import Floats
+from ecg_host.decoders.learned import similar_beats
 from ecg_host.decoders.learned.grid import (
     GRID_RATE_HZ,
     STRIDE,
@@ -32,7 +32,7 @@ MARGIN_TOKENS = 6
 BUMPS = ((1.4, 1 / 6), (1.4, 3 / 6), (1.4, 5 / 6), (4.0, 0.5), (9.0, 0.5))  # width in points, and place in the token
 DIRECTIONS = 3
 SEGMENT_HOP = 24  # points; a segment is twice as long
-INPUTS = (5 + echoes.TRACKS) * STRIDE + 6
+INPUTS = (5 + similar_beats.TRACKS) * STRIDE + 6
 # A token's outputs: the mean's three parts as for banded matrices, the directions, and logs of variances.
 OUTPUT_SIZES = (3 * STRIDE, DIRECTIONS * STRIDE, len(BUMPS), 2)
 LOG_VARIANCE_RANGE = (-14.0, 4.0)
@@ -100,7 +100,7 @@ class ScatteredSolver:
         )
 
         history = math.ceil(_ECHO_HISTORY_S * GRID_RATE_HZ / points)
-        self._echoes = {ahead: echoes.EchoFinder(points, history, causal=not ahead) for ahead in (False, True)}
+        self._echoes = {ahead: similar_beats.EchoFinder(points, history, causal=not ahead) for ahead in (False, True)}
         self.stages = _stages_for(self._rows_per_s)
         self.history_windows = sum(history + 2 if stage.echoes else 2 for stage in self.stages)
 
@@ -129,7 +129,7 @@ class ScatteredSolver:
         scale = np.sqrt(powers @ np.array([[0.3], [0.7]]) + steps**2 + 1e-16)
         slope = np.diff(signal, prepend=signal[:, :1]) / scale
 
-        tracks = np.zeros((5 + echoes.TRACKS, *signal.shape), np.float32)
+        tracks = np.zeros((5 + similar_beats.TRACKS, *signal.shape), np.float32)
         tracks[0], tracks[1], tracks[2, :, own], tracks[3] = waves / scale, 3 * slope, 1, 2 * slope
         if estimate.surprise is not None:
             tracks[4, :, own] = estimate.surprise / scale

@@ -12,7 +12,7 @@ from ecg_host.inputs.text.lines import TextFile
 from ecg_host.inputs.text.rows import RowParser
 from ecg_host.inputs.text.settings import stated_rate_hz, stated_start, stated_unit, unit_in
 from ecg_host.inputs.text.timeline import timed, untimed
-from ecg_host.progress import progress_bar
+from ecg_host.system.progress import progress_bar
 
 _LAYOUT_CHARACTERS = 1 << 19
 _LAYOUT_LEAD_OFF_LINES = 500

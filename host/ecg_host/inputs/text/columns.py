@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecg_host.arrays import Floats
+from ecg_host.signals import Floats
 from ecg_host.errors import EcgError
 from ecg_host.inputs.lead import UV_PER_UNIT, find_channel, list_channels, quoted, says_ecg
 from ecg_host.inputs.text.cells import NumberStyle, StampReader, is_date, match_number

@@ -10,7 +10,7 @@ from itertools import repeat
 import numpy as np
 from numpy.typing import NDArray
 
-from ecg_host.arrays import Floats
+from ecg_host.signals import Floats
 from ecg_host.errors import EcgError
 from ecg_host.inputs.lead import quoted
 from ecg_host.inputs.text.cells import LEAD_OFF_MARK, MAX_NUMBER, StampReader, match_number

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ecg_host.arrays import Counts, Floats
+from ecg_host.signals import Counts, Floats
 from ecg_host.errors import EcgError
 from ecg_host.inputs.lead import BLOCK_SAMPLES, Blocks, Choices
 from ecg_host.inputs.resample import MIN_INPUT_RATE_HZ, check_rate

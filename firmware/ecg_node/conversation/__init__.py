@@ -1,0 +1,1 @@
+"""Speaking with hosts: packets, the stream, and one connection for each link."""

@@ -1,0 +1,152 @@
+"""The conversation with the host at the other end of one link. The node says nothing until it is spoken to."""
+
+from time import ticks_diff, ticks_ms
+
+from micropython import const
+
+from ecg_node.spec import protocol
+from ecg_node.conversation.frame_picker import Feed
+from ecg_node.conversation.key_challenge import Gate
+from ecg_node.links.base import Link
+from ecg_node.conversation.packets import CommandReader, PacketWriter
+from ecg_node.settings import Settings
+from ecg_node.conversation.stream import Stream, problem_message
+
+_ANSWER_MS = const(15000)
+_PAIR_AND_ANSWER_MS = const(45000)  # the user may have to agree to the pairing
+_QUIET_MS = const(60000)  # a host speaks every few seconds; after this it is gone, and another may need the radio
+_READ_SLICE_BYTES = const(8)
+_NO_MEMORY = "too little memory for this profile. Reset the node, or choose another"
+
+
+class Port:
+    def __init__(self, link: Link, stream: Stream, settings: Settings) -> None:
+        self._link = link
+        self._stream = stream
+        self._gate = Gate(settings.key if link.is_radio else None, settings.name)
+        self._answer_ms = _PAIR_AND_ANSWER_MS if settings.pair else _ANSWER_MS
+        self._problem = problem_message(settings.problem) if settings.problem else b""
+        self._feed = Feed(stream.backlog)
+        self._reader = CommandReader()
+        self._writer = PacketWriter(link.outgoing)
+        self._status = bytearray(64)
+        self._peer = 0
+        self._has_peer = False
+        self._heard_ms = ticks_ms()
+        self._reply = b""
+        self._owes_status = self._is_sending_frame = False
+
+    def work(self) -> bool:
+        """Returns True while there is more to read or to send."""
+        link = self._link
+        link.poll()
+        if link.peer != self._peer:
+            self._peer = link.peer
+            self._forget_peer()
+            self._gate.new_peer()
+            self._has_peer, self._heard_ms = bool(link.peer), ticks_ms()
+        for _ in range(_READ_SLICE_BYTES):
+            byte = link.read_byte()
+            if byte < 0:
+                break
+            if self._reader.feed(byte):
+                self._obey_if_sound()
+        if not self._has_peer:
+            return byte >= 0
+        if ticks_diff(ticks_ms(), self._heard_ms) > (_QUIET_MS if self._gate.is_open else self._answer_ms):
+            self._forget_peer()
+            link.drop_peer()
+        return self._send() or byte >= 0
+
+    def _forget_peer(self) -> None:
+        self._has_peer = self._owes_status = self._is_sending_frame = False
+        self._reply = b""
+        self._feed.follow(0)
+        self._writer.reset()
+
+    def _obey_if_sound(self) -> None:
+        try:
+            self._obey(self._reader)
+        except ValueError:
+            self._reader.damaged_commands += 1
+
+    def _obey(self, command: CommandReader) -> None:
+        kind = command.number()
+        gate = self._gate
+        if not gate.is_open:
+            if kind == protocol.ANSWER:
+                gate.check(command.blob())
+            if not gate.is_open:
+                self._reply = gate.reply
+                return
+        self._has_peer, self._heard_ms = True, ticks_ms()
+        self._link.trust_peer()
+        if self._problem:
+            self._reply = self._problem
+            return
+        if kind == protocol.CONFIRM:
+            if self._confirm(command.number(), command.number(), command.number()):
+                return
+        elif kind == protocol.START:
+            self._start(command.number(), command.number(), bool(command.number()), command.blob().decode())
+        elif kind == protocol.STOP:
+            if command.number() == self._stream.id:
+                self._stream.stop()
+        elif kind == protocol.ANSWER or (kind == protocol.HELLO and command.number() != self._stream.id):
+            self._reply = self._stream.header
+        self._owes_status = True
+
+    def _confirm(self, stream_id: int, next_frame: int, wanted_mask: int) -> bool:
+        """Returns False if the host is behind the times, and needs a status."""
+        if stream_id != self._stream.id:
+            return False
+        self._stream.backlog.confirm(next_frame)
+        self._feed.follow(stream_id)
+        self._feed.want(next_frame, wanted_mask)
+        return next_frame >= self._stream.backlog.oldest_frame
+
+    def _start(self, boot_id: int, stream_id: int, audit: bool, profile: str) -> None:
+        stream = self._stream
+        if boot_id == stream.boot_id and stream_id not in (0, stream.id) and not stream.is_running():
+            try:
+                stream.start(stream_id, profile, audit)
+            except (ValueError, MemoryError, OSError) as error:
+                cause = _NO_MEMORY if isinstance(error, MemoryError) else str(error)
+                self._reply = problem_message("sampling did not start: " + cause)
+                return
+            self._feed.follow(stream_id)
+        self._reply = stream.header
+
+    def _send(self) -> bool:
+        link, writer, feed = self._link, self._writer, self._feed
+        if feed.stream_id != self._stream.id:
+            feed.follow(0)
+        if self._is_sending_frame and not (feed.stream_id and feed.frame >= self._stream.backlog.oldest_frame):
+            # Its bytes may have been overwritten. The next packet's flag tells the host that it was cut off.
+            writer.remaining_bytes = 0
+            self._is_sending_frame = False
+        limit = link.chunk_bytes
+        while writer.length() < limit and (writer.remaining_bytes or self._begin_packet()):
+            writer.advance(limit)
+            if self._is_sending_frame and not writer.remaining_bytes:
+                self._is_sending_frame = False
+                feed.note_sent()
+        if not writer.length():
+            return False
+        limit = min(writer.length(), limit)
+        writer.discard(link.write(limit, feed.is_catching_up))
+        return True
+
+    def _begin_packet(self) -> bool:
+        if self._reply:
+            self._writer.begin(self._reply, 0, len(self._reply), 0)
+            self._reply = b""
+        elif self._owes_status:
+            self._owes_status = False
+            size = self._stream.put_status(self._status, self._gate.has_key)
+            size = self._stream.put_health(self._status, size, self._link.errors, self._reader.damaged_commands)
+            self._writer.begin(self._status, 0, size, 0)
+        else:
+            self._is_sending_frame = bool(self._feed.stream_id) and self._feed.begin_next(self._writer)
+            return self._is_sending_frame
+        return True

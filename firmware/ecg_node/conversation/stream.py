@@ -1,0 +1,94 @@
+"""The node's one stream of frames: starting it, stopping it, and describing it to hosts."""
+
+import gc
+from time import ticks_diff, ticks_us
+
+from ecg_node import TIDY_EVERY_BYTES, VERSION
+from ecg_node.spec import protocol
+from ecg_node.storage.backlog import Backlog
+from ecg_node.boards import random_bytes
+from ecg_node.sampling.framer import Framer
+from ecg_node.conversation.packets import blob, put_number, put_numbers
+from ecg_node.spec.profiles import parameters_for
+from ecg_node.sampling.sampler import Sampler
+from ecg_node.settings import Settings
+
+
+def problem_message(text: str) -> bytes:
+    return put_numbers(protocol.PROBLEM, protocol.FORMAT_VERSION) + blob(text.encode())
+
+
+class Stream:
+    def __init__(self, settings: Settings, sampler: Sampler, backlog: Backlog) -> None:
+        self.boot_id = int.from_bytes(random_bytes(4), "little") >> 4
+        self.id = 0  # chosen by the host that starts it
+        self.header = b""
+        self.backlog = backlog
+        self._settings = settings
+        self._sampler = sampler
+        self._framer: Framer | None = None
+        self._longest_slice_us = 0
+
+    def is_running(self) -> bool:
+        return self._framer is not None and not self._framer.finished
+
+    def start(self, stream_id: int, profile: str, audit: bool) -> None:
+        """Raises ValueError or MemoryError if the codec cannot be built."""
+        settings = self._settings
+        profile = profile or settings.profile
+        rate_millihz = round(1000 * settings.rate_hz)
+        nv_per_count = max(1000 * settings.span_uv // settings.span_counts, 1)
+        parameters = parameters_for(profile, round(settings.rate_hz), nv_per_count)
+        mains_hz = settings.mains if isinstance(settings.mains, int) else 0
+        every = protocol.audit_every_frames(profile, parameters.rate_hz, parameters.frame_samples) if audit else 0
+        self._framer = None
+        gc.collect()
+        gc.threshold(TIDY_EVERY_BYTES)
+        self._framer = Framer(self._sampler, self.backlog, parameters, mains_hz, every)
+        header = put_numbers(protocol.HEADER, protocol.FORMAT_VERSION, stream_id, self.boot_id, rate_millihz)
+        header += put_numbers(settings.span_uv, settings.span_counts, mains_hz, every)
+        for field in (profile.encode(), settings.name.encode(), VERSION.encode(), parameters.pack()):
+            header += blob(field)
+        self.id, self.header = stream_id, header
+        self.backlog.clear()
+        self._longest_slice_us = 0
+        gc.threshold(-1)
+        gc.collect()  # now, and not between two ticks
+        self._sampler.start()
+
+    def stop(self) -> None:
+        if self._sampler.running:
+            self._sampler.stop()
+
+    def work(self) -> bool:
+        """Do one slice. Returns False if there was nothing to do."""
+        backlog, framer = self.backlog, self._framer
+        if backlog.oldest_frame < backlog.confirmed_frame:
+            backlog.release()
+            return True
+        started_us = ticks_us()
+        if framer is None or not framer.work(None):
+            return False
+        slice_us = ticks_diff(ticks_us(), started_us)
+        if slice_us > self._longest_slice_us:
+            self._longest_slice_us = slice_us
+        return True
+
+    def put_status(self, target: bytearray, keyed: bool) -> int:
+        """Up to the health counters. Returns its size. Hosts ask every few seconds, so this must not allocate."""
+        target[0] = protocol.STATUS
+        target[1] = protocol.FORMAT_VERSION
+        size = put_number(target, 2, self.boot_id)
+        size = put_number(target, size, self.id)
+        size = put_number(target, size, self.is_running() + 2 * self._sampler.lead_off() + 4 * keyed)
+        size = put_number(target, size, self.backlog.oldest_frame)
+        size = put_number(target, size, self.backlog.next_frame)
+        return put_number(target, size, self._framer.samples_since_frame() if self._framer else 0)
+
+    def put_health(self, target: bytearray, size: int, link_errors: int, bad_commands: int) -> int:
+        size = put_number(target, size, self._sampler.missed_ticks())
+        size = put_number(target, size, self._sampler.ring_overruns())
+        size = put_number(target, size, self.backlog.dropped_frames)
+        size = put_number(target, size, link_errors)
+        size = put_number(target, size, bad_commands)
+        return put_number(target, size, self._longest_slice_us)

@@ -1,0 +1,1 @@
+"""From timer ticks to frames: the callback, its ring, the notch and the framing."""

@@ -1,0 +1,112 @@
+"""From the sampler's ring, through the notch and the codec, to frames in the backlog. It works in short slices."""
+
+from array import array
+
+from micropython import const
+
+from ecg_node.storage.backlog import Backlog
+from ecg_node.codec import Encoder
+from ecg_node.sampling.notch import Notch
+from ecg_node.conversation.packets import put_number
+from ecg_node.spec.parameters import Parameters
+from ecg_node.sampling.sampler import FIRST_SLOT, MAX_FLAG_CHANGES, Sampler
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Generator
+
+_BATCH_SAMPLES = const(180)  # fewer, and the calls cost more than the work
+_WRAP = const(0x3FFFFFFF)
+
+
+class Framer:
+    """`work(None)` does one slice, and returns False if there was nothing to do."""
+
+    def __init__(
+        self, sampler: Sampler, backlog: Backlog, parameters: Parameters, mains_hz: int, audit_every_frames: int
+    ) -> None:
+        self.finished = False  # the sampler has stopped, and all that it took is in the backlog
+        self._sampler = sampler
+        self._frame_slot = FIRST_SLOT
+        self.work = self._slices(backlog, parameters, mains_hz, audit_every_frames).send
+        self.work(None)  # the first slice allocates all that the others need
+
+    def samples_since_frame(self) -> int:
+        return 0 if self.finished else (self._sampler.slots() - self._frame_slot) & _WRAP
+
+    def _slices(self, backlog: Backlog, parameters: Parameters, mains_hz: int, audit_every: int) -> "Generator[bool]":
+        """A generator, because a local costs a fraction of an attribute or of a method's look-up."""
+        sampler = self._sampler
+        count_waiting, take = sampler.waiting, sampler.take
+        window_samples, frame_samples = parameters.window, parameters.frame_samples
+        remove_hum = Notch(mains_hz, parameters.rate_hz).filter if mains_hz else None
+        encoder = Encoder(parameters)
+        encode = encoder.work
+        audit_encoder = Encoder(parameters.exact()) if audit_every else None
+        window = array("H", range(window_samples))
+        head = bytearray(16 + 3 * MAX_FLAG_CHANGES)
+        short_samples = 0
+        # Last, because on a small board it takes what is left.
+        backlog.reserve(len(head) + len(encoder.payload) + (len(audit_encoder.payload) if audit_encoder else 0))
+        yield False
+        while not short_samples:
+            auditor = audit_encoder if audit_every and not backlog.next_frame % audit_every else None
+            sampler.begin_frame()
+            offset = 0
+            while offset < frame_samples:
+                filled = 0
+                while room := window_samples - filled:
+                    waiting = count_waiting()
+                    if sampler.running:
+                        if waiting < room and waiting < _BATCH_SAMPLES:
+                            yield False
+                            continue
+                    elif not waiting:
+                        short_samples = offset + filled
+                        self.finished = not short_samples
+                        while self.finished:
+                            yield False
+                        sampler.pad(frame_samples - short_samples)
+                    start = filled
+                    filled = take(window, start, start + (room if room < _BATCH_SAMPLES else _BATCH_SAMPLES), offset)
+                    if remove_hum:
+                        remove_hum(window, start, filled)
+                    if filled < window_samples:  # else there is time for the encoder's first slice, a short one
+                        yield True
+                if auditor and not offset:
+                    auditor.begin_window(window)
+                    while auditor.work():
+                        yield True
+                    yield True
+                encoder.begin_window(window)
+                while encode():
+                    yield True
+                offset += window_samples
+                yield True
+
+            changes = sampler.flag_change_count()
+            notes = 4 * changes + (2 if auditor else 0) + (1 if short_samples else 0)
+            size = put_number(head, 0, 2 * backlog.next_frame + (1 if notes else 0))
+            if notes:
+                size = put_number(head, size, notes)
+            for change in range(changes):
+                size = put_number(head, size, sampler.flag_changes[change])
+                if change & 31 == 31:
+                    yield True
+            if short_samples:
+                size = put_number(head, size, short_samples)
+            audit_bytes = 0
+            if auditor:
+                audit_bytes = auditor.payload_stop - auditor.payload_start
+                size = put_number(head, size, audit_bytes)
+            while not backlog.begin_frame(size + audit_bytes + encoder.payload_stop - encoder.payload_start):
+                yield True
+            backlog.add(head, 0, size)
+            if auditor:
+                backlog.add(auditor.payload, auditor.payload_start, auditor.payload_stop)
+            backlog.add(encoder.payload, encoder.payload_start, encoder.payload_stop)
+            self._frame_slot = (self._frame_slot - _WRAP - 1 + frame_samples) & _WRAP  # stays a small int
+            self.finished = short_samples > 0
+            yield True
+        while True:
+            yield False

@@ -1,0 +1,1 @@
+"""The frames that no host has confirmed yet."""

@@ -1,0 +1,1 @@
+"""A node's bytes into a recording, over any link."""
