@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from hil_tests.conftest import RESULTS_FOLDER
-from hil_tests.rig import pass_criteria, emulated
+from hil_tests.rig import emulated, pass_criteria
 from hil_tests.rig.bench import Bench
 from hil_tests.rig.excerpt import load_excerpt
 from hil_tests.rig.trial import Trial

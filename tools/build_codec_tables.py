@@ -14,10 +14,10 @@ import numpy as np
 import torch
 from scipy import signal, special
 
-from ecg_host.signals import Counts, Floats
-from ecg_host.inputs.physionet import LUDB_RECORDS, TRAINING_RECORDS, Data, windows_of
 from ecg_host.codec import banded
 from ecg_host.codec.context import BEND_ROW, CLASSES, DRIFT_ROW, PACE_ROWS, ROWS, Context
+from ecg_host.inputs.physionet import LUDB_RECORDS, TRAINING_RECORDS, Data, windows_of
+from ecg_host.signals import Counts, Floats
 from ecg_node.spec.parameters import Parameters, bit_length
 
 _OUTPUT = Path(__file__).parents[1] / "firmware/ecg_node/spec/tables.py"

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import welch
 
-from ecg_host.inputs.physionet import MITDB_RATE_HZ, TRAINING_RECORDS, Data
 from ecg_host.decoders.linear import SPECTRUM_PATH
+from ecg_host.inputs.physionet import MITDB_RATE_HZ, TRAINING_RECORDS, Data
 
 SEGMENT_S = 8
 BANDS = 48

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ecg_host.inputs.physionet import TEST_RECORDS, Data
 from ecg_host.emulator.front_ends import ad8232
-from ecg_host.recording.encoder import encode_frames, make_header
 from ecg_host.inputs import source_from_array
+from ecg_host.inputs.physionet import TEST_RECORDS, Data
+from ecg_host.recording.encoder import encode_frames, make_header
 from ecg_host.signals import Source
 from ecg_node.spec.profiles import NAMES
 

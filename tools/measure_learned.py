@@ -12,10 +12,10 @@ import numpy as np
 from scipy.signal import butter, sosfilt
 from training.signals import LUDB_VALIDATION_RECORDS
 
-from ecg_host.signals import Floats
-from ecg_host.inputs.physionet import MITDB_RATE_HZ, MITDB_UV_PER_COUNT, TEST_RECORDS, Data, Lead
 from ecg_host.bench.trials import recorded, recording_scores
 from ecg_host.errors import EcgError
+from ecg_host.inputs.physionet import MITDB_RATE_HZ, MITDB_UV_PER_COUNT, TEST_RECORDS, Data, Lead
+from ecg_host.signals import Floats
 
 PROFILES = ("fine", "monitor", "saver", "classic")
 MITDB_S = 60

@@ -21,8 +21,8 @@ from ecg_host.emulator.cable import Cable
 from ecg_host.emulator.demo_signal import demo_source
 from ecg_host.emulator.front_ends import ideal
 from ecg_host.emulator.node import EmulatedNode
-from ecg_host.recording.encoder import encode_source
 from ecg_host.recording import Recording
+from ecg_host.recording.encoder import encode_source
 
 _BYTE_DAMAGE = 0.0005  # the chance of a drop, and again of a flip
 _LONGEST_OUTAGE_S = 240
@@ -86,9 +86,9 @@ def day(folder: Path, hours: float, speed: float) -> bool:
 
 
 def crowd(folder: Path, count: int, seconds: float) -> bool:
-    feed = ideal(demo_source())
+    adc_signal = ideal(demo_source())
     with ExitStack() as stack:
-        nodes = [stack.enter_context(EmulatedNode(feed, board=("esp32", "stm32")[n % 2])) for n in range(count)]
+        nodes = [stack.enter_context(EmulatedNode(adc_signal, board=("esp32", "stm32")[n % 2])) for n in range(count)]
         before = [(node.report()["now_us"], time.monotonic()) for node in nodes]
         _listen([node.port for node in nodes], folder / "crowd.ecgz", seconds).wait()
         paces = [

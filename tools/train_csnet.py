@@ -17,13 +17,13 @@ from numpy.typing import NDArray
 from scipy.signal import resample_poly
 from torch.nn import functional
 
-from ecg_host.signals import Floats
-from ecg_host.inputs.physionet import LUDB_RECORDS, TRAINING_RECORDS, Data, windows_of
+from ecg_host.codec.matrix import MatrixSpec
 from ecg_host.decoders.csnet import CHANNELS, LSTM_UNITS, TAPS, matrix_digest
 from ecg_host.decoders.level import Level
 from ecg_host.errors import EcgError
+from ecg_host.inputs.physionet import LUDB_RECORDS, TRAINING_RECORDS, Data, windows_of
+from ecg_host.signals import Floats
 from ecg_host.system.safe_files import check_output, staged
-from ecg_host.codec.matrix import MatrixSpec
 
 SHIPPED_MATRIX = MatrixSpec(window=256, measurements=52)
 VALIDATION_RECORDS = ("103", "121", "219")
@@ -158,8 +158,8 @@ def train(
 def matrix_and_rate(like: Path | None) -> tuple[Floats, float]:
     if like is None:
         return SHIPPED_MATRIX.dense(), 360.0
-    from ecg_host.recording import Recording
     from ecg_host.codec.codec import Codec
+    from ecg_host.recording import Recording
 
     recording = Recording(like)
     return Codec(recording.parameters).matrix, float(recording.sample_rate_hz)

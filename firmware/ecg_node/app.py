@@ -16,14 +16,14 @@ from ecg_node import TIDY_EVERY_BYTES, VERSION
 gc.threshold(TIDY_EVERY_BYTES)  # before the imports, which are most of what is kept
 
 from ecg_node import boards
-from ecg_node.storage.backlog import Backlog
 from ecg_node.boards.base import Board
+from ecg_node.conversation.connection import Connection
+from ecg_node.conversation.stream import Stream
 from ecg_node.links.base import Link
 from ecg_node.links.console import Console
-from ecg_node.conversation.connection import Port
 from ecg_node.sampling.sampler import Sampler
 from ecg_node.settings import FILE_NAME, REPLAY_FILE_NAME, Settings
-from ecg_node.conversation.stream import Stream
+from ecg_node.storage.backlog import Backlog
 
 _IDLE_MS = const(40)
 _LINK_BUSY_MS = const(4)
@@ -64,7 +64,7 @@ def _serve(backlog: Backlog) -> None:
             settings.problem = settings.problem or "the " + settings.link + " link did not open: " + str(error)
         print("ecg-node", VERSION, settings.name, settings.problem or "ready")
         links.append(Console())
-        _loop(stream, [Port(link, stream, settings) for link in links])
+        _loop(stream, [Connection(link, stream, settings) for link in links])
     finally:
         for link in reversed(links):  # the console first: whatever else fails, Ctrl-C must work again
             link.close()
@@ -96,11 +96,11 @@ def _open_link(settings: Settings) -> "list[Link]":
     return [Uart(settings.uart_id, settings)]
 
 
-def _loop(stream: Stream, ports: "list[Port]") -> None:
+def _loop(stream: Stream, connections: "list[Connection]") -> None:
     while True:
         pause_ms = _IDLE_MS
-        for port in ports:
-            if port.work():
+        for connection in connections:
+            if connection.work():
                 pause_ms = _LINK_BUSY_MS
         for _ in range(_SLICES_A_TURN):
             if not stream.work():

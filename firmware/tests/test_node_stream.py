@@ -5,14 +5,14 @@ import json
 import numpy as np
 import pytest
 
-from ecg_host.emulator.front_ends import AdcFeed, ad8232
+from ecg_host.emulator.front_ends import AdcSignal, ad8232
 from ecg_host.emulator.node import EmulatedNode
 from ecg_host.errors import EcgError
 from ecg_host.recording import Recording
 from ecg_host.signals import CLIPPED, LEAD_OFF, MISSING
 from ecg_host.wire.packets import Packet, Parser
-from ecg_node.spec.profiles import NAMES
 from ecg_node.settings import FILE_NAME
+from ecg_node.spec.profiles import NAMES
 from support.nodes import assert_in_place, encoded, let_node_run, needs_emulator, node_on, real_ecg, record, source_of
 
 pytestmark = needs_emulator
@@ -82,8 +82,8 @@ def test_each_board_knows_its_scale_and_where_it_clips(tmp_path, board, highest_
 def test_a_timer_that_runs_a_little_fast_costs_no_sample(tmp_path):
     ramp = np.arange(60000)
     settings = {"mains": "off", "zero_count": 32768, "clip_low_count": -1, "clip_high_count": 65536}
-    feed = AdcFeed(source_of(ramp).read_blocks, 499.7, settings | {"span_uv": 1, "span_counts": 1})
-    with EmulatedNode(feed, speed=60) as node:  # ESP32's rounding puts the ticks half a period off in 100 s
+    adc_signal = AdcSignal(source_of(ramp).read_blocks, 499.7, settings | {"span_uv": 1, "span_counts": 1})
+    with EmulatedNode(adc_signal, speed=60) as node:  # ESP32's rounding puts the ticks half a period off in 100 s
         record(node.port, tmp_path / "a.ecgz", profile="lossless", seconds=120)
     np.testing.assert_allclose(np.diff(Recording(tmp_path / "a.ecgz").read().values), 0.001)
 

@@ -17,8 +17,8 @@ from ecg_host.flashing.mpremote import MpremoteError, run_mpremote
 from ecg_host.flashing.settings import carried_over, scale_settings
 from ecg_host.links.serial_port import DEFAULT_BAUD
 from ecg_host.recording import Recording
-from ecg_node.spec.identity import name_for
 from ecg_node.settings import REPLAY_NAME_PREFIX, Settings
+from ecg_node.spec.identity import name_for
 from hil_tests.rig.description import Setup
 from hil_tests.rig.excerpt import DAC_RATE_HZ, SUPPLY_MV, UV_PER_COUNT, Excerpt
 from hil_tests.rig.stopwatch import rate_bounds_hz

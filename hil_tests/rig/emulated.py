@@ -12,12 +12,11 @@ from unittest import mock
 
 import numpy as np
 
-from ecg_host.signals import Counts
-from ecg_host.emulator.front_ends import AdcFeed, adc_readings
+from ecg_host.emulator.front_ends import AdcSignal, adc_readings
 from ecg_host.emulator.node import EmulatedNode, why_unavailable
 from ecg_host.flashing.board import Board
 from ecg_host.recording import Recording
-from ecg_host.signals import MISSING
+from ecg_host.signals import MISSING, Counts
 from hil_tests.rig.bench import Bench
 from hil_tests.rig.description import Rig, Setup
 from hil_tests.rig.excerpt import SUPPLY_MV
@@ -78,7 +77,7 @@ class EmulatedBench(Bench):
 
     def record(self, path: Path, profile: str, seconds: float) -> Recording:
         if self.setup.stimulus_port:
-            self.node.replace_feed(_feed(self._through_wire(round(seconds) + _SPARE_S), self.wire.lost_ticks))
+            self.node.replace_signal(_adc_signal(self._through_wire(round(seconds) + _SPARE_S), self.wire.lost_ticks))
         with self._hurried():
             return super().record(path, profile, seconds)
 
@@ -112,12 +111,12 @@ class EmulatedBench(Bench):
         return adc_readings(pin_mv, self._family, random)
 
 
-def _feed(readings: Counts, lost_ticks: tuple[int, ...] = ()) -> AdcFeed:
+def _adc_signal(readings: Counts, lost_ticks: tuple[int, ...] = ()) -> AdcSignal:
     flags = np.zeros(len(readings), np.uint8)
     flags[list(lost_ticks)] = MISSING
-    return AdcFeed(lambda: iter([(readings, flags)]), sample_rate_hz=0)  # the rate is the flashed settings' to say
+    return AdcSignal(lambda: iter([(readings, flags)]), sample_rate_hz=0)  # the rate is the flashed settings' to say
 
 
 def _blank_board(family: str, link: str) -> EmulatedNode:
-    open_input = _feed(np.zeros(1, np.int64))
+    open_input = _adc_signal(np.zeros(1, np.int64))
     return EmulatedNode(open_input, board=family, link=link, speed=_IDLE_SPEED, with_firmware=False)

@@ -7,11 +7,10 @@ from fractions import Fraction
 import numpy as np
 from scipy.signal import resample
 
-from ecg_host.signals import Counts, Floats
 from ecg_host.emulator.demo_signal import demo_source
 from ecg_host.errors import EcgError
 from ecg_host.inputs import open_source
-from ecg_host.signals import MISSING, Source
+from ecg_host.signals import MISSING, Counts, Floats, Source
 from hil_tests.rig.description import Rig
 
 LOOP_S = 20  # 50 KB of 12-bit codes, which a pyboard's memory and flash both hold

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 
 from ecg_host.analysis.beats import detect_beats
 from ecg_host.analysis.metrics import prd, prdn
-from ecg_host.signals import Counts
-from ecg_host.recording.encoder import encode_source
 from ecg_host.recording import Recording
+from ecg_host.recording.encoder import encode_source
+from ecg_host.signals import Counts
 from hil_tests.rig.alignment import align
 from hil_tests.rig.bench import Bench
 

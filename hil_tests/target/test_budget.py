@@ -26,7 +26,7 @@ def _stream(target, profile, seconds, **options):
 def _measure(target, profile, **options):
     """The bytes sent, and the costs: ns a sample, ns in the longest slice, and bytes of heap."""
     sent, costs = _stream(target, profile, 59 if target.port else 9, **options)  # an audit comes once a minute
-    figures = {name: 1000 * costs[name] // costs["ticks"] for name in ("stream", "port", "idle")}
+    figures = {name: 1000 * costs[name] // costs["ticks"] for name in ("stream", "connection", "idle")}
     figures["callback"] = 1000 * costs["callback"] // costs["timed_ticks"]
     return sent, figures | {"longest": 1000 * costs["longest"], "heap_bytes": costs["heap_bytes"]}
 

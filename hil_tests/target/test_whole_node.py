@@ -1,4 +1,4 @@
-"""The whole firmware with the heap locked: sampler, framer, backlog and port, against the host's encoder."""
+"""The whole firmware with the heap locked: sampler, framer, backlog and connection, against the host's encoder."""
 
 from fractions import Fraction
 

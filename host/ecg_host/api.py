@@ -12,20 +12,20 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from ecg_host import exports
+from ecg_host.capture.recorder import Recorder
+from ecg_host.capture.status import Request
 from ecg_host.decoders import DEFAULT_DECODER
 from ecg_host.emulator.demo_signal import demo_source
 from ecg_host.emulator.front_ends import ideal
 from ecg_host.emulator.node import NODE_NAME, EmulatedNode
-from ecg_host.recording.encoder import encode_source
 from ecg_host.errors import EcgError
 from ecg_host.exports.excerpt import select
 from ecg_host.inputs import open_source, source_from_array
 from ecg_host.inputs.lead import DEFAULT_MAX_GAP_HOURS
 from ecg_host.links.base import Link
-from ecg_host.capture.recorder import Recorder
 from ecg_host.links.serial_port import DEFAULT_BAUD, SerialLink
-from ecg_host.capture.status import Request
 from ecg_host.recording import Recording
+from ecg_host.recording.encoder import encode_source
 from ecg_host.signals import Source, Trace
 from ecg_node.spec.profiles import NAMES
 
@@ -149,9 +149,9 @@ def emulate(
     """Run the firmware on a signal, by default the demo's, and give the serial port that it answers on."""
     _check_positive(speed=speed)
     _check_profile(profile)
-    feed = ideal(demo_source() if signal is None else _source(signal, sample_rate_hz, unit, channel))
-    _tell(*feed.notices)
-    with EmulatedNode(feed, speed=speed, settings={"name": NODE_NAME, "profile": profile}) as node:
+    adc_signal = ideal(demo_source() if signal is None else _source(signal, sample_rate_hz, unit, channel))
+    _tell(*adc_signal.notices)
+    with EmulatedNode(adc_signal, speed=speed, settings={"name": NODE_NAME, "profile": profile}) as node:
         yield node.port
 
 

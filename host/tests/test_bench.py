@@ -9,12 +9,12 @@ import pytest
 from sleepecg import get_toy_ecg
 
 from ecg_host.bench import cheng, data, kumar
-from ecg_host.inputs.physionet import Data
 from ecg_host.bench.experiment import Settings, Task
 from ecg_host.bench.runner import run_tasks
 from ecg_host.bench.trials import crossing, quantized, spread
 from ecg_host.cli import main
 from ecg_host.errors import EcgError
+from ecg_host.inputs.physionet import Data
 from support.physionet import mock_physionet, write_records
 
 

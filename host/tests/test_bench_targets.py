@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 
-from ecg_host.bench import clinical, targets
-from ecg_host.bench import clinical_measures
-from ecg_host.inputs.physionet import Lead
+from ecg_host.bench import clinical, clinical_measures, targets
 from ecg_host.bench.experiment import Settings
+from ecg_host.inputs.physionet import Lead
 from ecg_host.recording import Recording
 from ecg_host.signals import Trace
 from support.heartbeats import BROAD, NORMAL, ecg_with_beats

@@ -7,8 +7,8 @@ import stat
 import numpy as np
 import pytest
 
-from ecg_host.errors import EcgError
 from ecg_host.capture.keys import NodeKey, load_key, save_key
+from ecg_host.errors import EcgError
 from ecg_host.links.ble import BleLink, find_node
 from ecg_host.recording import Recording
 from ecg_host.wire import commands

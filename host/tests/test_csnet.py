@@ -6,9 +6,9 @@ from scipy.special import expit
 from ecg_host.cli import main
 from ecg_host.decoders import make_decoder
 from ecg_host.decoders.csnet import SHIPPED_WEIGHTS, TAPS, WEIGHTS_VARIABLE, matrix_digest
-from ecg_host.recording.encoder import encode_source
 from ecg_host.errors import EcgError
 from ecg_host.inputs import source_from_array
+from ecg_host.recording.encoder import encode_source
 from ecg_host.schemes import sensing_matrix
 from support.heartbeats import steady_ecg
 

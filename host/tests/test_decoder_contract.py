@@ -8,11 +8,11 @@ from sleepecg import get_toy_ecg
 
 from ecg_host.analysis.metrics import prdn
 from ecg_host.cli import main
+from ecg_host.codec.codec import Codec
 from ecg_host.decoders import DECODER_NAMES, make_decoder
-from ecg_host.recording.encoder import encode_source
 from ecg_host.errors import EcgError
 from ecg_host.inputs import source_from_array
-from ecg_host.codec.codec import Codec
+from ecg_host.recording.encoder import encode_source
 from ecg_node.spec.profiles import parameters_for
 
 RATE_HZ, MV_PER_COUNT, WINDOWS = 360, 0.005, 4

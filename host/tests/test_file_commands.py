@@ -14,10 +14,10 @@ import pytest
 import wfdb
 
 from ecg_host.cli import main
-from ecg_host.recording.encoder import encode_frames, make_header
 from ecg_host.exports.excerpt import Excerpt
 from ecg_host.inputs import source_from_array
 from ecg_host.recording import Recording
+from ecg_host.recording.encoder import encode_frames, make_header
 from ecg_host.recording.records import Placement
 from ecg_host.recording.writer import Writer
 from ecg_host.signals import InputScale

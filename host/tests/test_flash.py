@@ -8,12 +8,12 @@ from types import SimpleNamespace
 
 import pytest
 
+from ecg_host.capture.keys import keys_folder, load_key
 from ecg_host.cli import main
 from ecg_host.emulator.node import open_pty
-from ecg_host.flashing.firmware_files import firmware_files
 from ecg_host.flashing import board, console, install, mpremote
+from ecg_host.flashing.firmware_files import firmware_files
 from ecg_host.flashing.mpremote import run_mpremote
-from ecg_host.capture.keys import keys_folder, load_key
 from ecg_host.recording import Recording
 from support.boards import RECORD_SCALE, blank_board, files_on, flash, settings_on
 from support.nodes import assert_undisturbed, ble_nodes, needs_bus, needs_emulator, record

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from ecg_host.capture.keys import NodeKey, keys_folder, load_key, save_key
 from ecg_host.cli import main
 from ecg_host.errors import EcgError
 from ecg_host.flashing.board import Board, architecture_name
@@ -11,7 +12,6 @@ from ecg_host.flashing.compiler import compile_firmware
 from ecg_host.flashing.install import Plan
 from ecg_host.flashing.ownership import choose_key, forget_outdated_keys
 from ecg_host.flashing.settings import settle
-from ecg_host.capture.keys import NodeKey, keys_folder, load_key, save_key
 from ecg_node.spec.identity import is_classic_esp32
 
 ESP32 = Board(

@@ -6,14 +6,14 @@ from sleepecg import get_toy_ecg
 
 from ecg_host.analysis.metrics import prdn, rms_error
 from ecg_host.bench.clinical_measures import seam_ratio
-from ecg_host.inputs.physionet import Lead
 from ecg_host.bench.trials import recorded
+from ecg_host.codec.codec import Codec
+from ecg_host.codec.matrix import MatrixSpec
 from ecg_host.decoders import make_decoder
 from ecg_host.decoders.learned import Learned
 from ecg_host.decoders.learned.network import WEIGHTS_PATH
 from ecg_host.errors import EcgError
-from ecg_host.codec.codec import Codec
-from ecg_host.codec.matrix import MatrixSpec
+from ecg_host.inputs.physionet import Lead
 from ecg_node.spec.profiles import parameters_for
 from support.heartbeats import BROAD, NORMAL, ecg_with_beats, steady_ecg
 

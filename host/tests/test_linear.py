@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from ecg_host.decoders.linear import Linear, ecg_covariance
 from ecg_host.codec.matrix import MatrixSpec
+from ecg_host.decoders.linear import Linear, ecg_covariance
 from support.heartbeats import steady_ecg
 
 WINDOWS = steady_ecg(70, 8)[:2560].reshape(-1, 256)

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from ecg_host.decoders.linear import Linear
 from ecg_host.codec.codec import Codec
 from ecg_host.codec.notch import Notch
+from ecg_host.decoders.linear import Linear
 from ecg_node.spec.profiles import parameters_for
 from support.extremes import real_ecg
 

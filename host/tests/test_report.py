@@ -8,10 +8,10 @@ import pytest
 from matplotlib.image import imread
 
 from ecg_host.cli import main
-from ecg_host.recording.encoder import encode_source
 from ecg_host.exports.excerpt import select
 from ecg_host.inputs import source_from_array
 from ecg_host.recording import Recording, append_marker
+from ecg_host.recording.encoder import encode_source
 from ecg_host.report.pages import draw_pages
 from ecg_host.signals import runs_of
 from support.heartbeats import ecg_with_beats

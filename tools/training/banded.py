@@ -6,11 +6,11 @@ from functools import cache
 import numpy as np
 import torch
 
-from ecg_host.signals import Floats
-from ecg_host.decoders.learned.banded import INPUTS, OUTPUTS, BandedSolver
-from ecg_host.decoders.learned.grid import STRIDE
 from ecg_host.codec import banded
 from ecg_host.codec.matrix import MatrixSpec
+from ecg_host.decoders.learned.banded import INPUTS, OUTPUTS, BandedSolver
+from ecg_host.decoders.learned.grid import STRIDE
+from ecg_host.signals import Floats
 from ecg_node.spec.parameters import Parameters
 from training.model import Model, Tensor
 from training.signals import LUDB_LONGEST_S, Signals, log_uniform

@@ -9,11 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 
-from ecg_host.signals import Floats
+from ecg_host.codec.matrix import MatrixSpec
 from ecg_host.decoders.learned import scattered
 from ecg_host.decoders.learned.grid import STRIDE, apply
 from ecg_host.decoders.learned.scattered import DIRECTIONS, MARGIN_TOKENS, Evidence, ScatteredSolver
-from ecg_host.codec.matrix import MatrixSpec
+from ecg_host.signals import Floats
 from training.model import Model, Tensor
 from training.signals import LUDB_LONGEST_S, Signals, log_uniform
 

@@ -6,8 +6,8 @@ from functools import cache
 import numpy as np
 from scipy.signal import butter, firwin, lfilter, lfilter_zi, resample_poly
 
-from ecg_host.signals import Floats
 from ecg_host.inputs.physionet import LUDB_RECORDS, MITDB_RATE_HZ, NOISE_RECORDS, TRAINING_RECORDS, Data
+from ecg_host.signals import Floats
 
 VALIDATION_RECORDS = ("116", "210", "231")  # training people that the networks never see
 LUDB_VALIDATION_RECORDS = LUDB_RECORDS[9::10]  # likewise

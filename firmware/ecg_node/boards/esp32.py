@@ -6,8 +6,8 @@ from machine import ADC, Pin, Timer
 
 from ecg_node.boards import has_bluetooth
 from ecg_node.boards.ad8232 import GAIN, SUPPLY_UV, Ad8232Board
-from ecg_node.spec.identity import is_classic_esp32
 from ecg_node.settings import Settings
+from ecg_node.spec.identity import is_classic_esp32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

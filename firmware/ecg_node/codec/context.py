@@ -6,8 +6,8 @@ from array import array
 import micropython
 from micropython import const
 
-from ecg_node.spec import tables
 from ecg_node.codec.memory import aligned
+from ecg_node.spec import tables
 from ecg_node.spec.layout import context_start, level_bits
 from ecg_node.spec.parameters import Parameters
 

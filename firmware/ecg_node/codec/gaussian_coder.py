@@ -4,8 +4,8 @@
 import micropython
 from micropython import const
 
-from ecg_node.spec import tables
 from ecg_node.codec.memory import aligned
+from ecg_node.spec import tables
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -4,13 +4,13 @@ from time import ticks_diff, ticks_ms
 
 from micropython import const
 
-from ecg_node.spec import protocol
-from ecg_node.conversation.frame_picker import Feed
-from ecg_node.conversation.key_challenge import Gate
-from ecg_node.links.base import Link
+from ecg_node.conversation.frame_picker import FramePicker
+from ecg_node.conversation.key_challenge import KeyChallenge
 from ecg_node.conversation.packets import CommandReader, PacketWriter
-from ecg_node.settings import Settings
 from ecg_node.conversation.stream import Stream, problem_message
+from ecg_node.links.base import Link
+from ecg_node.settings import Settings
+from ecg_node.spec import protocol
 
 _ANSWER_MS = const(15000)
 _PAIR_AND_ANSWER_MS = const(45000)  # the user may have to agree to the pairing
@@ -19,14 +19,14 @@ _READ_SLICE_BYTES = const(8)
 _NO_MEMORY = "too little memory for this profile. Reset the node, or choose another"
 
 
-class Port:
+class Connection:
     def __init__(self, link: Link, stream: Stream, settings: Settings) -> None:
         self._link = link
         self._stream = stream
-        self._gate = Gate(settings.key if link.is_radio else None, settings.name)
+        self._challenge = KeyChallenge(settings.key if link.is_radio else None, settings.name)
         self._answer_ms = _PAIR_AND_ANSWER_MS if settings.pair else _ANSWER_MS
         self._problem = problem_message(settings.problem) if settings.problem else b""
-        self._feed = Feed(stream.backlog)
+        self._picker = FramePicker(stream.backlog)
         self._reader = CommandReader()
         self._writer = PacketWriter(link.outgoing)
         self._status = bytearray(64)
@@ -43,7 +43,7 @@ class Port:
         if link.peer != self._peer:
             self._peer = link.peer
             self._forget_peer()
-            self._gate.new_peer()
+            self._challenge.new_peer()
             self._has_peer, self._heard_ms = bool(link.peer), ticks_ms()
         for _ in range(_READ_SLICE_BYTES):
             byte = link.read_byte()
@@ -53,7 +53,7 @@ class Port:
                 self._obey_if_sound()
         if not self._has_peer:
             return byte >= 0
-        if ticks_diff(ticks_ms(), self._heard_ms) > (_QUIET_MS if self._gate.is_open else self._answer_ms):
+        if ticks_diff(ticks_ms(), self._heard_ms) > (_QUIET_MS if self._challenge.is_open else self._answer_ms):
             self._forget_peer()
             link.drop_peer()
         return self._send() or byte >= 0
@@ -61,7 +61,7 @@ class Port:
     def _forget_peer(self) -> None:
         self._has_peer = self._owes_status = self._is_sending_frame = False
         self._reply = b""
-        self._feed.follow(0)
+        self._picker.follow(0)
         self._writer.reset()
 
     def _obey_if_sound(self) -> None:
@@ -72,12 +72,12 @@ class Port:
 
     def _obey(self, command: CommandReader) -> None:
         kind = command.number()
-        gate = self._gate
-        if not gate.is_open:
+        challenge = self._challenge
+        if not challenge.is_open:
             if kind == protocol.ANSWER:
-                gate.check(command.blob())
-            if not gate.is_open:
-                self._reply = gate.reply
+                challenge.check(command.blob())
+            if not challenge.is_open:
+                self._reply = challenge.reply
                 return
         self._has_peer, self._heard_ms = True, ticks_ms()
         self._link.trust_peer()
@@ -101,8 +101,8 @@ class Port:
         if stream_id != self._stream.id:
             return False
         self._stream.backlog.confirm(next_frame)
-        self._feed.follow(stream_id)
-        self._feed.want(next_frame, wanted_mask)
+        self._picker.follow(stream_id)
+        self._picker.want(next_frame, wanted_mask)
         return next_frame >= self._stream.backlog.oldest_frame
 
     def _start(self, boot_id: int, stream_id: int, audit: bool, profile: str) -> None:
@@ -114,14 +114,14 @@ class Port:
                 cause = _NO_MEMORY if isinstance(error, MemoryError) else str(error)
                 self._reply = problem_message("sampling did not start: " + cause)
                 return
-            self._feed.follow(stream_id)
+            self._picker.follow(stream_id)
         self._reply = stream.header
 
     def _send(self) -> bool:
-        link, writer, feed = self._link, self._writer, self._feed
-        if feed.stream_id != self._stream.id:
-            feed.follow(0)
-        if self._is_sending_frame and not (feed.stream_id and feed.frame >= self._stream.backlog.oldest_frame):
+        link, writer, picker = self._link, self._writer, self._picker
+        if picker.stream_id != self._stream.id:
+            picker.follow(0)
+        if self._is_sending_frame and not (picker.stream_id and picker.frame >= self._stream.backlog.oldest_frame):
             # Its bytes may have been overwritten. The next packet's flag tells the host that it was cut off.
             writer.remaining_bytes = 0
             self._is_sending_frame = False
@@ -130,11 +130,11 @@ class Port:
             writer.advance(limit)
             if self._is_sending_frame and not writer.remaining_bytes:
                 self._is_sending_frame = False
-                feed.note_sent()
+                picker.note_sent()
         if not writer.length():
             return False
         limit = min(writer.length(), limit)
-        writer.discard(link.write(limit, feed.is_catching_up))
+        writer.discard(link.write(limit, picker.is_catching_up))
         return True
 
     def _begin_packet(self) -> bool:
@@ -143,10 +143,10 @@ class Port:
             self._reply = b""
         elif self._owes_status:
             self._owes_status = False
-            size = self._stream.put_status(self._status, self._gate.has_key)
+            size = self._stream.put_status(self._status, self._challenge.has_key)
             size = self._stream.put_health(self._status, size, self._link.errors, self._reader.damaged_commands)
             self._writer.begin(self._status, 0, size, 0)
         else:
-            self._is_sending_frame = bool(self._feed.stream_id) and self._feed.begin_next(self._writer)
+            self._is_sending_frame = bool(self._picker.stream_id) and self._picker.begin_next(self._writer)
             return self._is_sending_frame
         return True

@@ -1,11 +1,11 @@
 """Which frame a host gets next: new ones first, then those that it asked for again, oldest first."""
 
-from ecg_node.storage.backlog import Backlog
 from ecg_node.conversation.packets import PacketWriter
 from ecg_node.spec.protocol import WANTED_FRAMES
+from ecg_node.storage.backlog import Backlog
 
 
-class Feed:
+class FramePicker:
     def __init__(self, backlog: Backlog) -> None:
         self.stream_id = 0  # 0 while no host listens
         self.frame = -1  # the one last begun

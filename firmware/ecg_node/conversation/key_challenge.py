@@ -3,9 +3,9 @@
 from binascii import unhexlify
 from hashlib import sha256
 
-from ecg_node.spec import protocol
 from ecg_node.boards import random_bytes
 from ecg_node.conversation.packets import blob, put_numbers
+from ecg_node.spec import protocol
 
 
 def _hmac_sha256(key: bytes, message: bytes) -> bytes:
@@ -15,7 +15,7 @@ def _hmac_sha256(key: bytes, message: bytes) -> bytes:
     return bytes(sha256(bytes(byte ^ 0x5C for byte in key) + inner).digest())
 
 
-class Gate:
+class KeyChallenge:
     def __init__(self, key_hex: "str | None", node_name: str) -> None:
         self.has_key = key_hex is not None
         self.is_open = not self.has_key

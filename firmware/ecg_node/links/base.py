@@ -1,4 +1,4 @@
-"""What a port needs of a link. No method may wait."""
+"""What a connection needs of a link. No method may wait."""
 
 from ecg_node.conversation.packets import SLACK_BYTES
 
@@ -24,7 +24,7 @@ class Link:
         raise NotImplementedError
 
     def trust_peer(self) -> None:
-        """Called for each command from a peer that has passed the gate."""
+        """Called for each command from a peer that has passed the key challenge."""
 
     def drop_peer(self) -> None:
         """Hang up, where there is such a thing."""

@@ -12,8 +12,8 @@ import bluetooth
 import micropython
 from micropython import const
 
-from ecg_node.spec import protocol
 from ecg_node.links.base import Link
+from ecg_node.spec import protocol
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -178,7 +178,7 @@ class Ble(Link):
             self.drop_peer()
 
     def _is_same_peer(self) -> bool:
-        """A newcomer between two polls must not be taken for the peer that passed the gate."""
+        """A newcomer between two polls must not be taken for the peer that passed the key challenge."""
         return self.peer == self._connections and self._connection != _NO_CONNECTION
 
     def _pause(self, duration_ms: int) -> None:

@@ -1,6 +1,6 @@
 """Runs the whole firmware as an STM32 with BLE, in a time of its own, and prints what it sends and what that cost.
 
-From the first tick on, the heap is locked whenever the firmware's callback, stream or ports run.
+From the first tick on, the heap is locked whenever the firmware's callback, stream or connections run.
 """
 
 import gc
@@ -35,7 +35,7 @@ class World:
         self.samples, self.commands, self.missed = samples, commands, missed
         self.inputs = inputs or {}
         self.now_ms = self.ticks = self.timed_ticks = self.started_ms = self.asked_bytes = 0
-        names = ("callback", "stream", "port", "idle", "longest")
+        names = ("callback", "stream", "connection", "idle", "longest")
         self.times_us = dict.fromkeys(names, 0)
         self.set_clock(0)
 
@@ -154,13 +154,13 @@ def main(samples, commands, missed, heap_limit_bytes, left_for_backlog_bytes, lo
     before = heap_bytes()
 
     from ecg_node import app, boards
-    from ecg_node.conversation import stream
     from ecg_node.boards.stm32 import Stm32
+    from ecg_node.conversation import stream
 
     boards.this_board = Stm32
     stream.random_bytes = bytes  # a boot id of 0
     app.Stream.work = world.timed(app.Stream.work, "stream")
-    app.Port.work = world.timed(app.Port.work, "port")
+    app.Connection.work = world.timed(app.Connection.work, "connection")
     backlog = app.Backlog()
     app.Backlog = lambda: backlog
     if left_for_backlog_bytes:

@@ -9,8 +9,7 @@ from sleepecg import detect_heartbeats
 
 from ecg_host.analysis.quality import Verdict, judge
 from ecg_host.analysis.rhythm import LONGEST_PAUSE_S, Rhythm, Span, merged
-from ecg_host.signals import Counts, Floats
-from ecg_host.signals import CLIPPED, LEAD_OFF, MISSING, Trace, runs_of
+from ecg_host.signals import CLIPPED, LEAD_OFF, MISSING, Counts, Floats, Trace, runs_of
 
 CONTEXT_S = 10.0  # signal on each side that a verdict rests on
 _CHUNK_S = 120.0

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ecg_host.inputs.physionet import Data
 from ecg_host.bench.experiment import Cell, Curve, Plot, Report, Row, Settings, Table, Task, distinct, mean, select
 from ecg_host.bench.trials import records_for, scores, spread_windows, timed_decode, verdict
+from ecg_host.inputs.physionet import Data
 from ecg_host.schemes import sensing_matrix
 
 _RATE_HZ, _WINDOW, _ONES = 250, 500, 12

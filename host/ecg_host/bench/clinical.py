@@ -7,11 +7,11 @@ import numpy as np
 
 from ecg_host.analysis.beats import detect_beats
 from ecg_host.analysis.metrics import prd
-from ecg_host.signals import Counts, Floats
 from ecg_host.bench import clinical_measures
-from ecg_host.inputs.physionet import MITDB_RATE_HZ, MITDB_UV_PER_COUNT, Data, Lead
 from ecg_host.bench.experiment import Cell, Report, Row, Settings, Table, Task, distinct, mean, select
 from ecg_host.bench.trials import recorded, records_for, verdict
+from ecg_host.inputs.physionet import MITDB_RATE_HZ, MITDB_UV_PER_COUNT, Data, Lead
+from ecg_host.signals import Counts, Floats
 from ecg_node.spec.profiles import NAMES
 
 PACED_RECORDS = ("102", "104", "107", "217")
@@ -51,10 +51,18 @@ def measure_beats(data: Data, profile: str, record: str, seconds: float) -> list
         rebuilt, window = recording.read().values, recording.parameters.window
     labels, classes = _labelled_beats(data, record, len(original))
     key = {"profile": profile, "record": record, "records": "paced" if record in PACED_RECORDS else "unpaced"}
-    summary = {**key, "check": "record", "labels": len(labels), "seam": clinical_measures.seam_ratio(original, rebuilt, window)}
+    summary = {
+        **key,
+        "check": "record",
+        "labels": len(labels),
+        "seam": clinical_measures.seam_ratio(original, rebuilt, window),
+    }
     for name, signal in (("original", original), ("rebuilt", rebuilt)):
         found = detect_beats(signal, rate_hz)
-        summary |= {f"{name}_found": len(found), f"{name}_matched": clinical_measures.matched_beats(labels, found, rate_hz)}
+        summary |= {
+            f"{name}_found": len(found),
+            f"{name}_matched": clinical_measures.matched_beats(labels, found, rate_hz),
+        }
     whole = clinical_measures.whole_beats(labels, len(original), rate_hz)
     errors = clinical_measures.beat_errors(original, rebuilt, labels[whole], rate_hz)
     return [summary] + [

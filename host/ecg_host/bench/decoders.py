@@ -1,10 +1,10 @@
 """Every decoder with its defaults, on the same recordings."""
 
-from ecg_host.inputs.physionet import Data
 from ecg_host.bench.experiment import Cell, Curve, Plot, Report, Row, Settings, Table, Task, distinct, mean
 from ecg_host.bench.kumar import CSNET_MATRIX
 from ecg_host.bench.trials import recorded, recording_scores, records_for
 from ecg_host.decoders import DECODER_NAMES
+from ecg_host.inputs.physionet import Data
 
 # Label: the profile, and what overrides it.
 CASES: dict[str, tuple[str, dict[str, int]]] = {

@@ -3,9 +3,9 @@
 PMS is the share of measurements saved, and PSS the share of bits saved from 11 a sample.
 """
 
-from ecg_host.inputs.physionet import KUMAR_TEST_RECORDS, MITDB_BITS, MITDB_RECORDS, Data
 from ecg_host.bench.experiment import Cell, Curve, Plot, Report, Row, Settings, Table, Task, distinct, mean, select
 from ecg_host.bench.trials import GOOD_PRD, recorded, recording_scores, records_for, verdict
+from ecg_host.inputs.physionet import KUMAR_TEST_RECORDS, MITDB_BITS, MITDB_RECORDS, Data
 
 _WINDOW = 512
 _SAVINGS = (20, 50, 65, 75, 85)

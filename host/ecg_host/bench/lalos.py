@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from ecg_host.analysis.metrics import prd
-from ecg_host.signals import Floats
-from ecg_host.inputs.physionet import MITDB_UV_PER_COUNT, Data, windows_of
 from ecg_host.bench.experiment import Cell, Curve, Plot, Report, Row, Settings, Table, Task, distinct, mean, select
 from ecg_host.bench.trials import GOOD_PRD, crossing, records_for, scores
 from ecg_host.decoders import make_decoder
+from ecg_host.inputs.physionet import MITDB_UV_PER_COUNT, Data, windows_of
 from ecg_host.schemes import difference_codec, radio_power_mw, sensing_matrix, wavelet_codec
+from ecg_host.signals import Floats
 
 _RATE_HZ, _WINDOW, _SAMPLE_BITS = 128, 256, 12
 _MOST_OFFSET_COUNTS = 100

@@ -1,13 +1,13 @@
 """Our profiles against the scheme of each paper: one signal, one definition of error, and every bit counted."""
 
-from ecg_host.signals import Floats
 from ecg_host.bench import kumar
-from ecg_host.inputs.physionet import MITDB_BITS, MITDB_RATE_HZ, Data, Lead, windows_of
 from ecg_host.bench.experiment import Cell, Curve, Plot, Report, Row, Settings, Table, Task, distinct, mean, select
 from ecg_host.bench.trials import quantized, recorded, recording_scores, records_for, scores, spread, timed_decode
 from ecg_host.bench.zhang import undersampled
 from ecg_host.decoders import DEFAULT_DECODER
+from ecg_host.inputs.physionet import MITDB_BITS, MITDB_RATE_HZ, Data, Lead, windows_of
 from ecg_host.schemes import difference_codec, radio_power_mw, sensing_matrix, wavelet_codec
+from ecg_host.signals import Floats
 from ecg_node.spec.profiles import NAMES
 
 _OURS = "our profiles"

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from ecg_host.signals import Floats
-from ecg_host.inputs.physionet import MITDB_RATE_HZ, Data, windows_of
 from ecg_host.bench.experiment import Cell, Curve, Plot, Report, Row, Settings, Table, Task, distinct, mean, select
 from ecg_host.bench.trials import crossing, quantized, records_for, scores, spread_windows, timed_decode, verdict
+from ecg_host.inputs.physionet import MITDB_RATE_HZ, Data, windows_of
 from ecg_host.schemes import recover, sensing_matrix
+from ecg_host.signals import Floats
 
 _RECORDS = ("100", "112", "123", "200", "222")
 _WINDOW, _ONES, _BITS = 512, 12, 11

@@ -18,9 +18,9 @@ from threadpoolctl import threadpool_limits
 
 import ecg_host
 import ecg_node
-from ecg_host.inputs.physionet import Data
 from ecg_host.bench.experiment import Row, Task
 from ecg_host.errors import EcgError
+from ecg_host.inputs.physionet import Data
 from ecg_host.system.progress import progress_bar
 
 
@@ -53,10 +53,10 @@ def _finished(pending: dict[int, Task], data: Data, jobs: int) -> Generator[tupl
             for future in as_completed(futures):
                 yield futures[future], future.result()
         except BrokenProcessPool as error:
-            raise EcgError("A worker died, perhaps for lack of memory. Run again with fewer --jobs.") from error
+            raise EcgError("A thread died, perhaps for lack of memory. Run again with fewer --jobs.") from error
         except BaseException:
-            for worker in set(multiprocessing.active_children()) - others:  # Ctrl-C must not wait for long tasks
-                worker.terminate()
+            for thread in set(multiprocessing.active_children()) - others:  # Ctrl-C must not wait for long tasks
+                thread.terminate()
             raise
 
 

@@ -7,14 +7,14 @@ from functools import partial
 
 import numpy as np
 
-from ecg_host.signals import Floats
-from ecg_host.inputs.physionet import MITDB_RATE_HZ, Data
 from ecg_host.bench.decoders import CASES, decoders_for, marker_for
 from ecg_host.bench.experiment import Cell, Curve, Plot, Report, Row, Settings, Table, Task, mean, select
 from ecg_host.bench.trials import verdict
+from ecg_host.codec.codec import Codec
 from ecg_host.decoders import DECODER_NAMES, make_decoder
 from ecg_host.decoders.base import Decoder
-from ecg_host.codec.codec import Codec
+from ecg_host.inputs.physionet import MITDB_RATE_HZ, Data
+from ecg_host.signals import Floats
 from ecg_node.spec.profiles import parameters_for
 
 _RECORD = "100"

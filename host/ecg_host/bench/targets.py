@@ -4,9 +4,9 @@ import time
 from statistics import median
 from typing import NamedTuple
 
-from ecg_host.inputs.physionet import Data
 from ecg_host.bench.experiment import Cell, Report, Row, Settings, Table, Task, distinct, mean, select
 from ecg_host.bench.trials import recorded, recording_scores, records_for, verdict
+from ecg_host.inputs.physionet import Data
 from ecg_host.recording import Recording
 
 

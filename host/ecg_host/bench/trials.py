@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from ecg_host.analysis.metrics import prd, prdn, rms_error
-from ecg_host.signals import Counts, Floats
-from ecg_host.inputs.physionet import TEST_RECORDS, Lead, windows_of
 from ecg_host.bench.experiment import Row, Settings
 from ecg_host.decoders import make_decoder
-from ecg_host.recording.encoder import encode_source
 from ecg_host.errors import EcgError
 from ecg_host.inputs import source_from_array
+from ecg_host.inputs.physionet import TEST_RECORDS, Lead, windows_of
 from ecg_host.recording import Recording
+from ecg_host.recording.encoder import encode_source
+from ecg_host.signals import Counts, Floats
 
 GOOD_PRD = 9.0  # the papers' limit for a good reconstruction
 

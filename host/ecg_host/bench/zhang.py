@@ -5,8 +5,6 @@ from typing import Any
 import numpy as np
 
 from ecg_host.analysis.beats import detect_beats
-from ecg_host.signals import Floats
-from ecg_host.inputs.physionet import MITDB_BITS, Data
 from ecg_host.bench.experiment import Cell, Curve, Plot, Report, Row, Settings, Table, Task, distinct, mean, select
 from ecg_host.bench.trials import (
     GOOD_PRD,
@@ -18,7 +16,9 @@ from ecg_host.bench.trials import (
     timed_decode,
     verdict,
 )
+from ecg_host.inputs.physionet import MITDB_BITS, Data
 from ecg_host.schemes import cut_and_align, qrs_mask, sensing_matrix
+from ecg_host.signals import Floats
 
 _UNDERSAMPLING_RATES_HZ = (128, 360)  # the paper's, and MIT-BIH's own
 _KEPT_PERCENTS = (70, 60, 50, 40, 30)

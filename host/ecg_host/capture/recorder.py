@@ -7,12 +7,12 @@ from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
-from ecg_host.errors import EcgError
-from ecg_host.links.base import Link, LinkError, LinkLostError
 from ecg_host.capture.session import Session
 from ecg_host.capture.status import LinkStatus, Request
+from ecg_host.errors import EcgError
+from ecg_host.links.base import Link, LinkError, LinkLostError
+from ecg_host.system.background_thread import BackgroundThread
 from ecg_host.system.safe_files import check_output
-from ecg_host.system.background_thread import Worker
 
 SILENCE_S = 12.0  # of a link that seems up; the session asks at least every five seconds
 _SILENCE_WHEN_STOPPING_S = 4.0
@@ -45,7 +45,7 @@ class Recorder:
         self._wake.set()
 
     async def run(self) -> None:
-        disk = Worker()
+        disk = BackgroundThread()
         try:
             try:
                 self._attempt = asyncio.create_task(self._keep_connected(disk))
@@ -60,7 +60,7 @@ class Recorder:
                 "and the node keeps its last minutes for the next `ecg-host listen`."
             ) from error
 
-    async def _wind_down(self, disk: Worker) -> None:
+    async def _wind_down(self, disk: BackgroundThread) -> None:
         try:
             if self._attempt and self._attempt.cancel():
                 await asyncio.wait([self._attempt])
@@ -70,7 +70,7 @@ class Recorder:
         finally:
             self.status.state, self.status.done = "finished", True
 
-    async def _keep_connected(self, disk: Worker) -> None:
+    async def _keep_connected(self, disk: BackgroundThread) -> None:
         session, retry_s, connections = self._session, _FIRST_RETRY_S, 0
         while not session.is_stopping:
             try:
@@ -90,7 +90,7 @@ class Recorder:
             await asyncio.sleep(retry_s)
             retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
 
-    async def _converse(self, disk: Worker) -> None:
+    async def _converse(self, disk: BackgroundThread) -> None:
         session = self._session
         arrivals: list[tuple[bytes | None, float, datetime]] = []
 

@@ -11,11 +11,11 @@ from contextlib import suppress
 from datetime import datetime
 from itertools import count
 
-from ecg_host.errors import EcgError
 from ecg_host.capture.keys import keys_folder, load_key
-from ecg_host.capture.stream_receiver import Intake
 from ecg_host.capture.status import LinkStatus, Request
-from ecg_host.capture.timeline import Tape
+from ecg_host.capture.stream_receiver import StreamReceiver
+from ecg_host.capture.timeline import Timeline
+from ecg_host.errors import EcgError
 from ecg_host.system.safe_files import check_output
 from ecg_host.wire import commands
 from ecg_host.wire.fields import MalformedError
@@ -36,8 +36,8 @@ class Session:
         self._is_radio = is_radio
         self._tell = tell
         self._parser = Parser()
-        self._tape: Tape | None = None
-        self._intake: Intake | None = None
+        self._timeline: Timeline | None = None
+        self._receiver: StreamReceiver | None = None
         self._header: Header | None = None
         self._proposed_id = _new_stream_id()
         self._outgoing = b""
@@ -47,8 +47,8 @@ class Session:
     def connected(self) -> None:
         self._parser, self._outgoing = Parser(), b""
         self._hello_s, self._awaits_status = -math.inf, True
-        if self._intake:
-            self._intake.reconnected()
+        if self._receiver:
+            self._receiver.reconnected()
 
     def stop(self) -> None:
         """Stop the node, and fetch what it still holds."""
@@ -65,49 +65,54 @@ class Session:
     def commands_due(self, now_s: float) -> bytes:
         """To be sent only after `sync`, because they let the node forget frames."""
         outgoing, self._outgoing = self._outgoing, b""
-        intake = self._intake
-        if intake and self.status.state == "streaming":
-            outgoing += intake.confirmation(now_s)
-        is_ending = intake and (self.is_stopping or intake.ledger.limit_reached or intake.tape is not self._tape)
-        is_waiting = self._awaits_status or not intake or (is_ending and not intake.ledger.pending_frames)
-        must_stop = intake and is_ending and not intake.node_has_stopped
+        receiver = self._receiver
+        if receiver and self.status.state == "streaming":
+            outgoing += receiver.confirmation(now_s)
+        is_ending = receiver and (
+            self.is_stopping or receiver.ledger.limit_reached or receiver.timeline is not self._timeline
+        )
+        is_waiting = self._awaits_status or not receiver or (is_ending and not receiver.ledger.pending_frames)
+        must_stop = receiver and is_ending and not receiver.node_has_stopped
         if now_s - self._hello_s > (_ASK_AGAIN_S if is_waiting or must_stop else _POLL_S):
             self._hello_s, self._awaits_status = now_s, True
-            stream_id = intake.header.stream_id if intake else 0
+            stream_id = receiver.header.stream_id if receiver else 0
             outgoing += commands.stop(stream_id) if must_stop else commands.hello(stream_id)
         return outgoing
 
     @property
     def needs_sync(self) -> bool:
-        return self._intake is not None and not self._intake.tape.writer.is_synced
+        return self._receiver is not None and not self._receiver.timeline.writer.is_synced
 
     def sync(self) -> None:
-        if self._intake:
-            self._intake.tape.writer.sync()
+        if self._receiver:
+            self._receiver.timeline.writer.sync()
 
     def is_overdue(self, now_s: float) -> bool:
-        tape = self._tape
-        if not tape or tape.limit is None:
+        timeline = self._timeline
+        if not timeline or timeline.limit is None:
             return False
-        has_all = self._intake and self._intake.ledger.limit_reached and not self._intake.ledger.pending_frames
-        return bool(has_all) or tape.position_by_clock(now_s) > tape.limit + _OVERDUE_S * tape.header.sample_rate_hz
+        has_all = self._receiver and self._receiver.ledger.limit_reached and not self._receiver.ledger.pending_frames
+        return (
+            bool(has_all)
+            or timeline.position_by_clock(now_s) > timeline.limit + _OVERDUE_S * timeline.header.sample_rate_hz
+        )
 
     def close(self, now_s: float) -> None:
         """Finish the file. If the node could not be asked, the time since its last frame is a gap."""
-        was_running = not (self._intake and self._intake.node_has_stopped)
-        self._drop_intake()
-        if self._tape:
+        was_running = not (self._receiver and self._receiver.node_has_stopped)
+        self._drop_receiver()
+        if self._timeline:
             try:
                 if was_running and not self.is_complete:
-                    self._tape.skip_to(self._tape.position_by_clock(now_s))
+                    self._timeline.skip_to(self._timeline.position_by_clock(now_s))
             finally:
-                self._tape.finish()
+                self._timeline.finish()
                 self._publish()
 
     def _take_packet(self, packet: Packet, now_s: float, moment: datetime) -> None:
         if packet.tag != MESSAGE_TAG:
-            if self._intake and packet.tag == self._intake.header.stream_id:
-                self._intake.take_frame(packet.body, now_s)
+            if self._receiver and packet.tag == self._receiver.header.stream_id:
+                self._receiver.take_frame(packet.body, now_s)
                 self.heard_s = now_s
             return
         match message := parse_message(packet.body):
@@ -138,31 +143,31 @@ class Session:
             self._tell("This node has no key, so anyone in range can read its ECG. `ecg-host flash` gives it one.")
         self.has_answered, self.heard_s, self._awaits_status = True, now_s, False
         self.status.state, self.status.lead_off, self.status.health = "streaming", status.lead_off, status.health
-        if self._intake and self._intake.header.stream_id != status.stream_id:
+        if self._receiver and self._receiver.header.stream_id != status.stream_id:
             self._tell("The node has restarted. The time without it is a gap.")
-            self._drop_intake()
+            self._drop_receiver()
         holds_signal = status.running or status.oldest_frame < status.next_frame
-        if holds_signal and not self._intake and self._header and self._header.stream_id == status.stream_id:
+        if holds_signal and not self._receiver and self._header and self._header.stream_id == status.stream_id:
             self._adopt(self._header, status, now_s)
-        if intake := self._intake:
-            intake.take_status(status)
-            intake.tape.note_status(status, body, now_s, moment)
+        if receiver := self._receiver:
+            receiver.take_status(status)
+            receiver.timeline.note_status(status, body, now_s, moment)
         if holds_signal:
             return
-        self._drop_intake()
-        tape = self._tape
-        if self.is_stopping or (tape and tape.limit is not None and tape.end >= tape.limit):
+        self._drop_receiver()
+        timeline = self._timeline
+        if self.is_stopping or (timeline and timeline.limit is not None and timeline.end >= timeline.limit):
             self.is_complete = True
         else:
-            profile = tape.header.profile if tape else self._request.profile
+            profile = timeline.header.profile if timeline else self._request.profile
             self._outgoing += commands.start(status.boot_id, self._proposed_id, profile, self._request.audit)
 
     def _adopt(self, header: Header, status: Status, now_s: float) -> None:
         is_ours, self._proposed_id = header.stream_id == self._proposed_id, _new_stream_id()
-        tape = self._tape or self._open_tape(header, status, is_ours)
-        self._intake = Intake(header, status, tape, now_s)
+        timeline = self._timeline or self._open_timeline(header, status, is_ours)
+        self._receiver = StreamReceiver(header, status, timeline, now_s)
 
-    def _open_tape(self, header: Header, status: Status, is_ours: bool) -> Tape:
+    def _open_timeline(self, header: Header, status: Status, is_ours: bool) -> Timeline:
         """What an earlier host left on the node begins this recording if it fits the request, or gets its own file."""
         request, path = self._request, self.status.path
         held_s = (status.next_frame - status.oldest_frame) * header.parameters.frame_samples / header.sample_rate_hz
@@ -176,31 +181,31 @@ class Session:
             names = (path.with_stem(f"{path.stem}-earlier{number if number > 1 else ''}") for number in count(1))
             path = next(name for name in names if not name.exists())
             self._tell(f"The node holds {held_s:.0f} s from an earlier recording. That goes to {path} first.")
-            return Tape(path, header, None)
+            return Timeline(path, header, None)
         if not is_ours:
             self._tell(f"The node was already running. This recording begins with the {held_s:.0f} s that it held.")
         check_output(path, request.force)
         path.unlink(missing_ok=True)  # only now that there is something to put in its place
-        self._tape = Tape(path, header, request.seconds)
+        self._timeline = Timeline(path, header, request.seconds)
         self.status.has_file = True
-        return self._tape
+        return self._timeline
 
-    def _drop_intake(self) -> None:
-        intake, self._intake = self._intake, None
-        if intake:
-            intake.abandon()
-            if intake.tape is not self._tape:
-                intake.tape.finish()
+    def _drop_receiver(self) -> None:
+        receiver, self._receiver = self._receiver, None
+        if receiver:
+            receiver.abandon()
+            if receiver.timeline is not self._timeline:
+                receiver.timeline.finish()
 
     def _publish(self) -> None:
-        status, intake, tape = self.status, self._intake, self._tape
-        status.pending_frames = intake.ledger.pending_frames if intake else 0
-        frame_s = intake.header.parameters.frame_samples / intake.header.sample_rate_hz if intake else 0.0
+        status, receiver, timeline = self.status, self._receiver, self._timeline
+        status.pending_frames = receiver.ledger.pending_frames if receiver else 0
+        frame_s = receiver.header.parameters.frame_samples / receiver.header.sample_rate_hz if receiver else 0.0
         status.backlog_s = status.pending_frames * frame_s
-        if tape:
-            status.recorded_s = tape.samples / tape.header.sample_rate_hz
-            status.bits_per_sample = tape.bits_per_sample
-            status.gaps, status.gap_s = tape.gaps, tape.missing_samples / tape.header.sample_rate_hz
+        if timeline:
+            status.recorded_s = timeline.samples / timeline.header.sample_rate_hz
+            status.bits_per_sample = timeline.bits_per_sample
+            status.gaps, status.gap_s = timeline.gaps, timeline.missing_samples / timeline.header.sample_rate_hz
 
 
 def _new_stream_id() -> int:

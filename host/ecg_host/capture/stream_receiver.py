@@ -1,7 +1,7 @@
-"""One stream on its way from the node's backlog onto a tape."""
+"""One stream on its way from the node's backlog onto a timeline."""
 
 from ecg_host.capture.ledger import Ledger
-from ecg_host.capture.timeline import Tape
+from ecg_host.capture.timeline import Timeline
 from ecg_host.wire import commands
 from ecg_host.wire.frames import parse_frame
 from ecg_host.wire.messages import Header, Status
@@ -9,24 +9,24 @@ from ecg_host.wire.messages import Header, Status
 _CONFIRM_AGAIN_S = 5.0
 
 
-class Intake:
-    def __init__(self, header: Header, status: Status, tape: Tape, now_s: float) -> None:
-        tape.begin_stream(header, status, now_s)
+class StreamReceiver:
+    def __init__(self, header: Header, status: Status, timeline: Timeline, now_s: float) -> None:
+        timeline.begin_stream(header, status, now_s)
         self.header = header
-        self.tape = tape
-        self.ledger = Ledger(status.oldest_frame, tape.frame_limit)
+        self.timeline = timeline
+        self.ledger = Ledger(status.oldest_frame, timeline.frame_limit)
         self.node_has_stopped = False
         self._confirmed: int | None = None
         self._confirmed_s = now_s
 
     def take_frame(self, body: bytes, now_s: float) -> None:
         frame = parse_frame(body, self.header.parameters.frame_samples)
-        self.tape.check_frame(frame)
+        self.timeline.check_frame(frame)
         if self.ledger.add(frame.index, now_s):
-            self.tape.add_frame(frame, body, now_s)
+            self.timeline.add_frame(frame, body, now_s)
 
     def take_status(self, status: Status) -> None:
-        self.tape.check_status(status)
+        self.timeline.check_status(status)
         self.node_has_stopped = not status.running
         self._give_up(status.oldest_frame, status.next_frame)
         if status.oldest_frame < self.ledger.confirmable:
@@ -41,7 +41,7 @@ class Intake:
         self._confirmed = None
 
     def confirmation(self, now_s: float) -> bytes:
-        """The command that is due, if any. It may be sent only once the tape is synced."""
+        """The command that is due, if any. It may be sent only once the timeline is synced."""
         ledger = self.ledger
         wanted_mask = ledger.take_request(now_s)
         has_news = self._confirmed is None or (ledger.confirmable > self._confirmed and not ledger.pending_frames)
@@ -52,4 +52,4 @@ class Intake:
 
     def _give_up(self, oldest_frame: int, next_frame: int) -> None:
         for first_frame, stop_frame in self.ledger.note_backlog(oldest_frame, next_frame):
-            self.tape.note_lost(first_frame, stop_frame)
+            self.timeline.note_lost(first_frame, stop_frame)

@@ -14,7 +14,7 @@ _CLOCK_EVERY_S = 60
 _HEALTH_EVERY_S = 300
 
 
-class Tape:
+class Timeline:
     """Creates `path`. Times in seconds are by a steady clock of the host's that also runs while it sleeps."""
 
     def __init__(self, path: Path, header: Header, seconds: float | None) -> None:

@@ -91,7 +91,7 @@ def _outcomes(
     try:
         yield from pool.map(partial(_attempt_in_worker, convert, arguments), pairs)
     except BrokenProcessPool as error:
-        raise EcgError("A worker was killed, perhaps for lack of memory. Try again with fewer --jobs.") from error
+        raise EcgError("A thread was killed, perhaps for lack of memory. Try again with fewer --jobs.") from error
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -100,7 +100,7 @@ _interrupted = False
 
 
 def _start_worker() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # an idle worker would print a traceback
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # an idle thread would print a traceback
     threadpool_limits(1)
 
 

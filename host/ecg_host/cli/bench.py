@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import cast
 
 from ecg_host.bench import EXPERIMENTS
-from ecg_host.inputs.physionet import DATA_VARIABLE, Data
 from ecg_host.bench.experiment import Experiment, Settings
 from ecg_host.bench.results import as_markdown, write_results
 from ecg_host.bench.runner import run_tasks
 from ecg_host.cli.options import positive_number, tell
 from ecg_host.errors import EcgError
+from ecg_host.inputs.physionet import DATA_VARIABLE, Data
 
 _SAVED = ".saved"  # holds each task's result, and marks the folder as one that bench may write in
 _SHORTEST_S = 10

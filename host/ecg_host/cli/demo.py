@@ -8,21 +8,21 @@ from pathlib import Path
 
 import numpy as np
 
+from ecg_host.capture.recorder import Recorder
+from ecg_host.capture.status import Request
 from ecg_host.cli import live
 from ecg_host.cli.options import add_decoder, add_force, add_profile, add_speed, positive_number, tell
-from ecg_host.cli.status_line import StatusLine
 from ecg_host.cli.phrases import gaps_in_words
+from ecg_host.cli.status_line import StatusLine
 from ecg_host.emulator import front_ends
 from ecg_host.emulator.demo_signal import DESCRIPTION, demo_source
 from ecg_host.emulator.host_node import HostNode
 from ecg_host.emulator.node import NODE_NAME, EmulatedNode, why_unavailable
 from ecg_host.errors import EcgError
-from ecg_host.capture.recorder import Recorder
 from ecg_host.links.serial_port import SerialLink
-from ecg_host.capture.status import Request
-from ecg_host.system.safe_files import check_output
 from ecg_host.recording import Recording
 from ecg_host.signals import MISSING, Trace
+from ecg_host.system.safe_files import check_output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

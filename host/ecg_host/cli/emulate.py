@@ -41,10 +41,12 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.mains:
         settings["mains"] = "off" if arguments.mains == "off" else int(arguments.mains)
     if arguments.front_end == "ideal":
-        feed = front_ends.ideal(source)
+        adc_signal = front_ends.ideal(source)
     else:
-        feed = front_ends.ad8232(source, arguments.board, 60 if arguments.mains == "60" else 50)
-    node = EmulatedNode(feed, board=arguments.board, link=arguments.link, speed=arguments.speed, settings=settings)
+        adc_signal = front_ends.ad8232(source, arguments.board, 60 if arguments.mains == "60" else 50)
+    node = EmulatedNode(
+        adc_signal, board=arguments.board, link=arguments.link, speed=arguments.speed, settings=settings
+    )
     for number in (signal.SIGINT, signal.SIGTERM):  # a script's background job starts with Ctrl-C ignored
         signal.signal(number, signal.default_int_handler)
     with suppress(KeyboardInterrupt), ExitStack() as stack:  # the ordinary way to end
@@ -57,7 +59,7 @@ def run(arguments: argparse.Namespace) -> None:
             bluez = stack.enter_context(EmulatedBluez([node]))
             print(f"bus address: {bluez.address}", flush=True)
             command = f"DBUS_SYSTEM_BUS_ADDRESS={bluez.address} ecg-host listen --ble"
-        for notice in feed.notices:
+        for notice in adc_signal.notices:
             tell(notice)
         tell(f"Record it with `{command}`. The signal repeats at its end. Press Ctrl-C to stop.")
         while True:

@@ -7,12 +7,12 @@ from pathlib import Path
 from ecg_host.cli.batch import Job, add_jobs, convert_file, convert_folder
 from ecg_host.cli.input_options import add_input_options, source_from_arguments
 from ecg_host.cli.options import add_force, add_profile, positive_number
-from ecg_host.recording.encoder import encode_source
 from ecg_host.errors import EcgError
 from ecg_host.exports import refuse_replacing
-from ecg_host.system.safe_files import check_output
-from ecg_host.system.progress import progress_bar
 from ecg_host.recording import Recording
+from ecg_host.recording.encoder import encode_source
+from ecg_host.system.progress import progress_bar
+from ecg_host.system.safe_files import check_output
 
 _FOLDER_SUFFIXES = (".hea", ".edf", ".bdf", ".csv", ".tsv", ".txt")
 

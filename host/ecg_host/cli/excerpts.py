@@ -8,8 +8,8 @@ from dataclasses import replace
 from ecg_host.cli.batch import Job
 from ecg_host.cli.options import add_decoder, add_force, non_negative_number, positive_number
 from ecg_host.exports.excerpt import Excerpt, select
-from ecg_host.system.progress import progress_bar
 from ecg_host.recording import Recording
+from ecg_host.system.progress import progress_bar
 
 
 def add_excerpt_options(parser: argparse.ArgumentParser) -> None:

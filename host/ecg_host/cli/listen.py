@@ -5,14 +5,14 @@ import asyncio
 import re
 from pathlib import Path
 
+from ecg_host.capture.recorder import Recorder
+from ecg_host.capture.status import Request
 from ecg_host.cli import live
 from ecg_host.cli.options import add_decoder, add_force, add_profile, positive_number
 from ecg_host.cli.status_line import StatusLine
 from ecg_host.errors import EcgError
 from ecg_host.links.base import Link
-from ecg_host.capture.recorder import Recorder
 from ecg_host.links.serial_port import DEFAULT_BAUD, SerialLink
-from ecg_host.capture.status import Request
 from ecg_host.system.safe_files import check_output
 
 

@@ -8,14 +8,14 @@ from datetime import datetime
 from pathlib import Path
 from typing import Protocol
 
-from ecg_host.cli.status_line import StatusLine
-from ecg_host.cli.phrases import clock_time, coarseness_warning, gaps_in_words
-from ecg_host.errors import EcgError
 from ecg_host.capture.status import LinkStatus
+from ecg_host.cli.phrases import clock_time, coarseness_warning, gaps_in_words
+from ecg_host.cli.status_line import StatusLine
+from ecg_host.errors import EcgError
 from ecg_host.recording import Audit
 from ecg_host.recording.recent import RecentAudit
 from ecg_host.signals import Trace
-from ecg_host.system.background_thread import Worker
+from ecg_host.system.background_thread import BackgroundThread
 
 _REDRAW_S = 0.25
 _AUDIT_EVERY_S = 3.0
@@ -114,7 +114,7 @@ async def _audit(statuses: Sequence[LinkStatus], audits: dict[Path, Audit], deco
     """Decoding has a thread of its own, so that no decoder, however slow, holds up a frame."""
     auditors = {status.path: RecentAudit(status.path, decoder) for status in statuses}
     told: set[str | Path] = set()
-    worker = Worker()
+    thread = BackgroundThread()
 
     def tell_once(key: str | Path, message: str) -> None:
         if key not in told:
@@ -126,7 +126,7 @@ async def _audit(statuses: Sequence[LinkStatus], audits: dict[Path, Audit], deco
             await asyncio.sleep(_AUDIT_EVERY_S)
             for status in (status for status in statuses if status.has_file):
                 try:
-                    audit = await worker.run(auditors[status.path].measure)
+                    audit = await thread.run(auditors[status.path].measure)
                 except (EcgError, OSError) as error:
                     tell_once(str(error), f"The recording goes on, but it cannot be decoded here: {error}")
                     continue
@@ -137,7 +137,7 @@ async def _audit(statuses: Sequence[LinkStatus], audits: dict[Path, Audit], deco
                     if audit.too_coarse:
                         tell_once(status.path, f"{status.name}: {coarseness_warning(audit)}")
     finally:
-        await worker.close()
+        await thread.close()
 
 
 async def _publish(status: LinkStatus, decoder: str, line: StatusLine) -> None:

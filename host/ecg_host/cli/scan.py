@@ -3,9 +3,9 @@
 import argparse
 import asyncio
 
+from ecg_host.capture.keys import load_key
 from ecg_host.cli.options import positive_number
 from ecg_host.errors import EcgError
-from ecg_host.capture.keys import load_key
 from ecg_host.links.ble import SCAN_S, WHY_NO_NODE, scan
 
 

@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from ecg_host.cli.phrases import clock_time, gaps_in_words
 from ecg_host.capture.status import LinkStatus
+from ecg_host.cli.phrases import clock_time, gaps_in_words
 from ecg_host.recording import Audit
 
 _LOG_EVERY_S = 10

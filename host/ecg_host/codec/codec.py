@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ecg_host.signals import Counts, Floats
 from ecg_host.codec import banded, gaussian_coder, level_coder
 from ecg_host.codec.matrix import MatrixSpec
 from ecg_host.codec.scattered import MAX_SIGMA, Quantizer, choose_quantizer
+from ecg_host.signals import Counts, Floats
 from ecg_node.spec.layout import max_payload_bytes
 from ecg_node.spec.parameters import SCATTERED, Parameters
 

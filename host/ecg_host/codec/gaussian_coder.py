@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ecg_host.signals import Counts
 from ecg_host.codec.scattered import Quantizer
+from ecg_host.signals import Counts
 from ecg_node.spec.tables import GAUSSIAN_TAIL
 
 _BITS = 15

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ecg_host.signals import Counts
 from ecg_host.codec.context import Context
 from ecg_host.codec.curve import COUNT_AT, ESCAPE, LAST_PLACE_WITHIN, PLACES
 from ecg_host.codec.range_coder import PARTS, RangeDecoder, RangeEncoder
 from ecg_host.codec.single_frame import decode_frame
+from ecg_host.signals import Counts
 from ecg_node.spec.layout import level_bits, max_payload_bytes
 from ecg_node.spec.parameters import Parameters
 

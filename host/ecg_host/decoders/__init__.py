@@ -5,9 +5,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ecg_host.decoders.validation import check_range, finite_array
 from ecg_host.decoders.base import Decoder
 from ecg_host.decoders.options import check_options
+from ecg_host.decoders.validation import check_range, finite_array
 from ecg_host.errors import EcgError
 
 DEFAULT_DECODER = "learned"

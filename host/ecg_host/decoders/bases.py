@@ -7,8 +7,8 @@ import numpy as np
 import pywt
 from scipy import fft
 
-from ecg_host.signals import Floats
 from ecg_host.errors import EcgError
+from ecg_host.signals import Floats
 
 _BLOCK_S = 0.09
 _COARSEST_BAND_HZ = 2.8  # six levels at 360 Hz, as in Rateb

@@ -7,8 +7,8 @@ from scipy import linalg
 from scipy.sparse.linalg import aslinearoperator
 from spgl1 import spg_bpdn
 
-from ecg_host.signals import Floats
 from ecg_host.decoders.sparse import SparseDecoder
+from ecg_host.signals import Floats
 
 # spgl1 logs each failed line search, which it recovers from; with no handler that would reach standard error.
 logging.getLogger("spgl1").addHandler(logging.NullHandler())

@@ -9,11 +9,11 @@ from abc import abstractmethod
 import numpy as np
 from scipy.linalg import lapack
 
-from ecg_host.signals import Floats
 from ecg_host.decoders.bases import correlation_root, default_block
 from ecg_host.decoders.block_matrix import BlockMatrix, Reals
 from ecg_host.decoders.block_model import Posterior
 from ecg_host.decoders.level import ShapeDecoder
+from ecg_host.signals import Floats
 
 
 class Bsbl(ShapeDecoder):

@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from ecg_host.signals import Floats
 from ecg_host.decoders.level import ShapeDecoder
 from ecg_host.errors import EcgError
+from ecg_host.signals import Floats
 
 WEIGHTS_VARIABLE = "ECG_HOST_CSNET"
 SHIPPED_WEIGHTS = Path(__file__).parent / "data" / "csnet.npz"

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft, linalg
 
-from ecg_host.signals import Floats
 from ecg_host.decoders.base import Decoder
+from ecg_host.signals import Floats
 
 _PAPER_RATE_HZ = 360
 # Table 2: the share of the coefficients to estimate at each measurement ratio.

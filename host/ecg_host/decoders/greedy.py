@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from ecg_host.signals import Floats
 from ecg_host.decoders.sparse import SparseDecoder
+from ecg_host.signals import Floats
 
 _Indices = NDArray[np.intp]
 _TINY = 1e-12

@@ -10,9 +10,9 @@ from itertools import compress
 import numpy as np
 from scipy.linalg import blas
 
-from ecg_host.signals import Floats
 from ecg_host.decoders.bases import correlation_root, default_block, in_blocks
 from ecg_host.decoders.sparse import SparseDecoder
+from ecg_host.signals import Floats
 
 _TINY = 1e-30
 _HELD = 1e30  # a limit that keeps a block at zero in one window while it is visited for another

@@ -4,8 +4,8 @@ from abc import abstractmethod
 
 import numpy as np
 
-from ecg_host.signals import Floats
 from ecg_host.decoders.base import Decoder
+from ecg_host.signals import Floats
 
 _BATCH_WINDOWS = 256  # bounds the memory of solvers that work on a whole batch at once
 _FLAT = 1e-9  # measurements this small beside their level's are rounding error

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ecg_host.signals import Floats
 from ecg_host.decoders.base import Decoder
+from ecg_host.signals import Floats
 
 SPECTRUM_PATH = Path(__file__).with_name("data") / "spectrum.json"
 

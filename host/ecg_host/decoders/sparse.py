@@ -2,9 +2,9 @@
 
 from abc import abstractmethod
 
-from ecg_host.signals import Floats
 from ecg_host.decoders.bases import make_basis
 from ecg_host.decoders.level import ShapeDecoder
+from ecg_host.signals import Floats
 
 
 class SparseDecoder(ShapeDecoder):

@@ -6,8 +6,8 @@ from numbers import Integral, Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecg_host.signals import Floats
 from ecg_host.errors import EcgError
+from ecg_host.signals import Floats
 
 
 def finite_array(values: ArrayLike, name: str, dimensions: tuple[int, ...]) -> Floats:

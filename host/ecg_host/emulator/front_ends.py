@@ -6,8 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ecg_host.signals import Counts, Flags, Floats
-from ecg_host.signals import LEAD_OFF, MISSING, Source
+from ecg_host.signals import LEAD_OFF, MISSING, Counts, Flags, Floats, Source
 
 _GAIN = 1100
 _SUPPLY_MV = 3300
@@ -21,7 +20,7 @@ _ADCS = {"esp32": (1.0, 142, 3100, 3.0), "stm32": (4096 / _SUPPLY_MV, 0, 4095, 1
 
 
 @dataclass(frozen=True)
-class AdcFeed:
+class AdcSignal:
     """Readings from 0 to 65535, one a tick, and the node's settings that go with them."""
 
     read_blocks: Callable[[], Iterator[tuple[Counts, Flags]]]  # a MISSING sample is played as a lost tick
@@ -31,7 +30,7 @@ class AdcFeed:
     notices: tuple[str, ...] = ()
 
 
-def ideal(source: Source) -> AdcFeed:
+def ideal(source: Source) -> AdcSignal:
     """The signal's own counts, as far as 16 bits hold them."""
     shift = 0
     if source.sample_bits > 16:
@@ -56,7 +55,7 @@ def ideal(source: Source) -> AdcFeed:
         notices.append(f"A node's samples have 16 bits, so the lowest {shift} of this signal's are left out.")
     if source.input_scale:
         notices.append(f"The signal has no unit, so a count is played as {float(uv_per_count):.3g} µV. See --unit.")
-    return AdcFeed(read_blocks, source.sample_rate_hz, settings, exact_timer=True, notices=tuple(notices))
+    return AdcSignal(read_blocks, source.sample_rate_hz, settings, exact_timer=True, notices=tuple(notices))
 
 
 def adc_readings(pin_mv: Floats, board: str, random: np.random.Generator) -> Counts:
@@ -65,7 +64,7 @@ def adc_readings(pin_mv: Floats, board: str, random: np.random.Generator) -> Cou
     return np.asarray(np.clip(readings, lowest, highest), np.int64)
 
 
-def ad8232(source: Source, board: str, mains_hz: int = 50) -> AdcFeed:
+def ad8232(source: Source, board: str, mains_hz: int = 50) -> AdcSignal:
     """Through SparkFun's AD8232 board, with its band-pass, gain, rails, noise and hum, into the chip's ADC."""
     from scipy import signal
 
@@ -88,4 +87,4 @@ def ad8232(source: Source, board: str, mains_hz: int = 50) -> AdcFeed:
             output_mv = np.clip(output_mv, _RAIL_MARGIN_MV, _SUPPLY_MV - _RAIL_MARGIN_MV)
             yield adc_readings(output_mv, board, random), flags
 
-    return AdcFeed(read_blocks, rate_hz, {"mains": mains_hz})
+    return AdcSignal(read_blocks, rate_hz, {"mains": mains_hz})

@@ -4,12 +4,12 @@ import asyncio
 from datetime import datetime
 from pathlib import Path
 
-from ecg_host.recording.encoder import encode_frames, make_header
 from ecg_host.capture.status import LinkStatus, Request
-from ecg_host.system.safe_files import check_output
+from ecg_host.recording.encoder import encode_frames, make_header
 from ecg_host.recording.records import Placement
 from ecg_host.recording.writer import Writer
 from ecg_host.signals import Source
+from ecg_host.system.safe_files import check_output
 
 
 class HostNode:

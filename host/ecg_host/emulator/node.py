@@ -19,7 +19,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ecg_host.emulator.front_ends import AdcFeed
+from ecg_host.emulator.front_ends import AdcSignal
 from ecg_host.errors import EcgError
 from ecg_host.flashing.firmware_files import firmware_files
 from ecg_host.signals import LEAD_OFF, MISSING
@@ -52,7 +52,7 @@ class EmulatedNode:
 
     def __init__(
         self,
-        feed: AdcFeed,
+        adc_signal: AdcSignal,
         *,
         board: str = "esp32",
         link: str = "usb",
@@ -64,17 +64,21 @@ class EmulatedNode:
         if reason := why_unavailable():
             raise EcgError(f"The emulator cannot run here: {reason}.")
         self.unique_id = secrets.token_hex(6)
-        self._feed = feed
+        self._adc_signal = adc_signal
         self._link = link
         self._with_firmware = with_firmware
-        self._settings = {"link": "ble" if link == "ble" else "uart", "rate_hz": feed.sample_rate_hz, **feed.settings}
+        self._settings = {
+            "link": "ble" if link == "ble" else "uart",
+            "rate_hz": adc_signal.sample_rate_hz,
+            **adc_signal.settings,
+        }
         self._settings |= {"uart_id": 1} if link == "uart" else {}
         self._settings |= settings or {}
         self._config: dict[str, object] = {
             "board": board,
             "speed": speed,
             "first_tick_us": first_tick_us,
-            "exact_timer": feed.exact_timer,
+            "exact_timer": adc_signal.exact_timer,
             "unique_id": self.unique_id,
             "notify_blocks_us": 0,
             "notification_takes_us": 0,
@@ -146,9 +150,9 @@ class EmulatedNode:
         """Let time pass. Returns each write to the DAC: its time in µs, and its level as a share of the supply."""
         return [tuple(step) for _ in range(seconds) for step in self._ask("trace_dac", duration_ms=1000)["steps"]]
 
-    def replace_feed(self, feed: AdcFeed) -> None:
-        """Between two streams: the next begins with this feed's first reading. Its settings are not used."""
-        self.send("replace_signal", samples=self._write_signal(feed))
+    def replace_signal(self, adc_signal: AdcSignal) -> None:
+        """Between two streams: the next begins with this adc_signal's first reading. Its settings are not used."""
+        self.send("replace_signal", samples=self._write_signal(adc_signal))
         self.report()
 
     def _ask(self, order: str, **fields: object) -> Event:
@@ -185,11 +189,11 @@ class EmulatedNode:
                 shutil.copyfile(path, self.folder / name)
             (self.folder / FILE_NAME).write_text(json.dumps(self._settings))
         self._signal_path = scratch / "signal"
-        self._config |= {"signal": str(self._signal_path), "samples": self._write_signal(self._feed)}
+        self._config |= {"signal": str(self._signal_path), "samples": self._write_signal(self._adc_signal)}
 
-    def _write_signal(self, feed: AdcFeed) -> int:
+    def _write_signal(self, adc_signal: AdcSignal) -> int:
         with self._signal_path.open("wb") as file:
-            for readings, flags in feed.read_blocks():
+            for readings, flags in adc_signal.read_blocks():
                 file.write((readings & 0xFFFF | (flags & (MISSING | LEAD_OFF)).astype(int) << 16).astype(np.int32))
             return file.tell() // 4
 

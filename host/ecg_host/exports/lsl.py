@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ecg_host.signals import Floats
+from ecg_host.capture.status import LinkStatus
 from ecg_host.decoders import DEFAULT_DECODER
 from ecg_host.errors import EcgError
-from ecg_host.capture.status import LinkStatus
 from ecg_host.recording import Marker, Recording
-from ecg_host.signals import CLIPPED, LEAD_OFF, MISSING
-from ecg_host.system.background_thread import Worker
+from ecg_host.signals import CLIPPED, LEAD_OFF, MISSING, Floats
+from ecg_host.system.background_thread import BackgroundThread
 
 _POLL_S = 0.1
 _CHUNK_S = 10
@@ -42,21 +41,21 @@ async def publish(status: LinkStatus, decoder: str = DEFAULT_DECODER) -> None:
         if status.done:
             return
         await asyncio.sleep(_POLL_S)
-    worker = Worker()
+    thread = BackgroundThread()
     try:
-        outlets = await worker.run(lambda: _Outlets(Recording(status.path), status.name, decoder))
+        outlets = await thread.run(lambda: _Outlets(Recording(status.path), status.name, decoder))
         while not status.done:
             # A gap is final if it was seen, the recorder then had nothing left to fetch, and it is still there.
             if status.state == "streaming" and not status.pending_frames:
                 outlets.final_before = outlets.recording.samples
-            if not await worker.run(outlets.push):
+            if not await thread.run(outlets.push):
                 await asyncio.sleep(_POLL_S)
         outlets.is_ending = True
-        while await worker.run(outlets.push):
+        while await thread.run(outlets.push):
             pass
-        await worker.run(outlets.close)
+        await thread.run(outlets.close)
     finally:
-        await worker.close()
+        await thread.close()
 
 
 class _Outlets:

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecg_host.analysis.rhythm import merged
-from ecg_host.signals import Counts
 from ecg_host.exports.excerpt import Excerpt
-from ecg_host.signals import Trace, runs_of
+from ecg_host.signals import Counts, Trace, runs_of
 
 INVALID = -(1 << 31)
 _BLOCK_SAMPLES = 1 << 20

@@ -5,11 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ecg_host.signals import Counts
 from ecg_host.errors import EcgError
 from ecg_host.exports.excerpt import Excerpt, marker_label, one_line
 from ecg_host.exports.spool import INVALID, Spool
-from ecg_host.signals import CLIPPED, LEAD_OFF
+from ecg_host.signals import CLIPPED, LEAD_OFF, Counts
 from ecg_node import VERSION
 
 _MAX_NOTE_BYTES = 255

@@ -5,16 +5,16 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from ecg_host.capture.keys import save_key
 from ecg_host.errors import EcgError
-from ecg_host.flashing.firmware_files import firmware_files
 from ecg_host.flashing import ownership
 from ecg_host.flashing.board import Board, examine
 from ecg_host.flashing.compiler import compile_firmware
 from ecg_host.flashing.console import Console, find_port
+from ecg_host.flashing.firmware_files import firmware_files
 from ecg_host.flashing.install import Plan
 from ecg_host.flashing.mpremote import MpremoteError, run_mpremote
 from ecg_host.flashing.settings import check_values, settle
-from ecg_host.capture.keys import save_key
 from ecg_node.settings import FILE_NAME, REPLAY_FILE_NAME
 
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Literal
 
+from ecg_host.capture.keys import NodeKey, keys_folder, load_key
 from ecg_host.errors import EcgError
 from ecg_host.flashing.board import Board
-from ecg_host.capture.keys import NodeKey, keys_folder, load_key
 from ecg_node.settings import check
 
 KeyWish = Literal["keep", "new", "none"]

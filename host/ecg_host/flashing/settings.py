@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 from ecg_host.errors import EcgError
 from ecg_host.flashing.board import Board
 from ecg_host.wire.messages import printable
-from ecg_node.spec.identity import is_classic_esp32, name_for
 from ecg_node.settings import FILE_NAME, check
+from ecg_node.spec.identity import is_classic_esp32, name_for
 
 _AD8232_GAIN = 1100
 _SUPPLY_MV = 3300

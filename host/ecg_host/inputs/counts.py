@@ -7,12 +7,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from ecg_host.signals import Counts, Flags
 from ecg_host.errors import EcgError
 from ecg_host.inputs.grid import MAX_COUNT, find_grid
 from ecg_host.inputs.lead import UV_PER_UNIT, Blocks, Lead
 from ecg_host.inputs.resample import check_rate, into_range
-from ecg_host.signals import MISSING, InputScale, Source
+from ecg_host.signals import MISSING, Counts, Flags, InputScale, Source
 
 _FINEST_UV = Fraction(1, 1000)  # the node's scale is a whole number of nanovolts
 _FINEST_UNITLESS = Fraction(1, 10**9)

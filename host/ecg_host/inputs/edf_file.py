@@ -16,7 +16,6 @@ import edfio
 import numpy as np
 from numpy.typing import NDArray
 
-from ecg_host.signals import Counts, Floats
 from ecg_host.errors import EcgError
 from ecg_host.inputs.edf_labels import FLAG_LABELS, PADDING_LABEL
 from ecg_host.inputs.lead import (
@@ -32,7 +31,7 @@ from ecg_host.inputs.lead import (
     unit_named,
 )
 from ecg_host.inputs.resample import check_rate
-from ecg_host.signals import MISSING
+from ecg_host.signals import MISSING, Counts, Floats
 
 _BYTES_PER_SAMPLE = {b"0       ": 2, b"\xffBIOSEMI": 3}
 _MAX_COUNTS_PER_LEVEL = 16

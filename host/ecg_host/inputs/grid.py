@@ -7,8 +7,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from ecg_host.signals import Floats
 from ecg_host.errors import EcgError
+from ecg_host.signals import Floats
 
 MAX_COUNT = (1 << 23) - 1
 MAX_MAGNITUDE = 1e15

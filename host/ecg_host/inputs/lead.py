@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from fractions import Fraction
 
-from ecg_host.signals import Flags, Floats
 from ecg_host.errors import EcgError
+from ecg_host.signals import Flags, Floats
 
 BLOCK_SAMPLES = 1 << 18
 

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from platformdirs import user_cache_path
 
-from ecg_host.signals import Counts, Floats
 from ecg_host.errors import EcgError
+from ecg_host.signals import Counts, Floats
 
 DATA_VARIABLE = "ECG_HOST_DATA"
 MITDB_RATE_HZ = 360

@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ecg_host.signals import Flags, Floats
 from ecg_host.errors import EcgError
 from ecg_host.inputs.lead import Blocks, Lead
-from ecg_host.signals import MISSING
+from ecg_host.signals import MISSING, Flags, Floats
 
 MIN_RATE_HZ, MAX_RATE_HZ = 128, 500
 MIN_INPUT_RATE_HZ, MAX_INPUT_RATE_HZ = 20, 50_000

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from ecg_host.signals import Floats
 from ecg_host.errors import EcgError
 from ecg_host.inputs.counts import flags_of
 from ecg_host.inputs.lead import (
@@ -23,6 +22,7 @@ from ecg_host.inputs.lead import (
     unit_named,
 )
 from ecg_host.inputs.resample import check_rate
+from ecg_host.signals import Floats
 
 _MAX_SKEW_OR_FRAME_SAMPLES = 4096
 

@@ -10,7 +10,7 @@ import serial
 from serial.tools.list_ports import comports
 
 from ecg_host.links.base import Deliver, Link, LinkError
-from ecg_host.system.background_thread import Worker
+from ecg_host.system.background_thread import BackgroundThread
 
 DEFAULT_BAUD = 115200
 _READ_TIMEOUT_S = 0.1
@@ -25,12 +25,12 @@ class SerialLink(Link):
         self._baud = baud
         self._identity: tuple[int | None, int | None, str] | None = None
         self._port: serial.Serial | None = None
-        self._writer: Worker | None = None
+        self._writer: BackgroundThread | None = None
         self._reader: threading.Thread | None = None
         self._closing = threading.Event()
 
     async def open(self, deliver: Deliver) -> None:
-        self._writer = Worker()
+        self._writer = BackgroundThread()
         port = await self._writer.run(self._open_port)
         self._closing = threading.Event()
         loop = asyncio.get_running_loop()

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecg_host.signals import Floats
 from ecg_host.recording.contents import Contents, Stream
 from ecg_host.recording.rebuild import Rebuilder
+from ecg_host.signals import Floats
 from ecg_host.wire.frames import Frame
 
 TOO_COARSE_PRDN = 15.0

@@ -8,14 +8,13 @@ from zlib import crc32
 
 import numpy as np
 
-from ecg_host.signals import Counts, Flags
-from ecg_host.errors import EcgError
-from ecg_host.system.safe_files import staged
-from ecg_host.recording.records import Placement
-from ecg_host.recording.writer import Writer
 from ecg_host.codec.codec import Codec
 from ecg_host.codec.notch import Notch
-from ecg_host.signals import MISSING, Source
+from ecg_host.errors import EcgError
+from ecg_host.recording.records import Placement
+from ecg_host.recording.writer import Writer
+from ecg_host.signals import MISSING, Counts, Flags, Source
+from ecg_host.system.safe_files import staged
 from ecg_host.wire.frames import Frame
 from ecg_host.wire.messages import Header
 from ecg_node import VERSION

@@ -7,14 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ecg_host.signals import Floats
 from ecg_host.decoders import DEFAULT_DECODER, check_decoder_name
 from ecg_host.errors import EcgError
 from ecg_host.recording.audit import Audit, Auditor
 from ecg_host.recording.contents import Contents
 from ecg_host.recording.rebuild import Rebuilder
 from ecg_host.recording.records import MAX_GAP_DAYS, Marker, Placement
-from ecg_host.signals import MISSING, InputScale, Trace
+from ecg_host.signals import MISSING, Floats, InputScale, Trace
 from ecg_node.spec.parameters import Parameters
 from ecg_node.spec.protocol import FORMAT_VERSION
 

@@ -4,12 +4,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from ecg_host.signals import Flags, Floats
+from ecg_host.codec.codec import Codec
 from ecg_host.decoders import make_decoder
 from ecg_host.decoders.base import Decoder
 from ecg_host.recording.contents import Stream
-from ecg_host.codec.codec import Codec
-from ecg_host.signals import MISSING, runs_of
+from ecg_host.signals import MISSING, Flags, Floats, runs_of
 from ecg_host.wire.messages import Header
 from ecg_node.spec.parameters import Parameters
 

@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ecg_host.analysis.beats import rhythm_in
-from ecg_host.signals import Counts, Floats
 from ecg_host.exports.excerpt import Excerpt
-from ecg_host.signals import CLIPPED, LEAD_OFF, MISSING
+from ecg_host.signals import CLIPPED, LEAD_OFF, MISSING, Counts, Floats
 from ecg_node.spec.parameters import SCATTERED
 
 Span = tuple[int, int]

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecg_host.signals import Floats
 from ecg_host.report.findings import Findings, clock_text
 from ecg_host.report.sheet import FAINT_INK, INK, LEFT_MM, MARKER_INK, RIGHT_MM, SHADES, Sheet, shortened
+from ecg_host.signals import Floats
 
 MM_PER_S, MM_PER_MV = 25, 10
 STRIP_S = 10

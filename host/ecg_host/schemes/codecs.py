@@ -10,10 +10,10 @@ import numpy as np
 import pywt
 from numpy.typing import ArrayLike
 
-from ecg_host.signals import Floats
 from ecg_host.decoders.validation import check_range, check_whole, finite_array
 from ecg_host.errors import EcgError
 from ecg_host.schemes import huffman
+from ecg_host.signals import Floats
 
 _HEADER_BITS = 96  # the step as a float32, and two sizes
 

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
-from ecg_host.signals import Counts, Floats
 from ecg_host.decoders.validation import check_range, check_whole, finite_array
 from ecg_host.errors import EcgError
 from ecg_host.schemes import huffman
+from ecg_host.signals import Counts, Floats
 
 _QRS_HALF_WIDTH_S = 0.05
 _BEFORE_BEAT_S = 0.25  # where a row starts, so that it holds the beat's own P wave

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecg_host.signals import Floats
-from ecg_host.decoders.validation import check_range, check_whole, finite_array
-from ecg_host.decoders import make_decoder
-from ecg_host.errors import EcgError
 from ecg_host.codec.matrix import MatrixSpec
+from ecg_host.decoders import make_decoder
+from ecg_host.decoders.validation import check_range, check_whole, finite_array
+from ecg_host.errors import EcgError
+from ecg_host.signals import Floats
 from ecg_node.spec.parameters import MAX_WINDOW
 
 MATRIX_KINDS = ("gaussian", "bernoulli", "bernoulli-sparse", "demodulator", "scattered")

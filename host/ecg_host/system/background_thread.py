@@ -11,7 +11,7 @@ _Result = TypeVar("_Result")
 _PATIENCE_S = 2.0
 
 
-class Worker:
+class BackgroundThread:
     """Runs calls one at a time, in order. Unlike an executor's thread, it lets the program end during a slow one."""
 
     def __init__(self) -> None:

@@ -8,14 +8,14 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from ecg_host.errors import EcgError
 from ecg_host.capture.status import LinkStatus
+from ecg_host.errors import EcgError
 from ecg_host.recording import Recording, append_marker
 from ecg_host.recording.records import MAX_GAP_DAYS
 from ecg_host.signals import Trace
+from ecg_host.system.background_thread import BackgroundThread
 from ecg_host.view.summary import summarise
 from ecg_host.view.tiles import Json, Tiles
-from ecg_host.system.background_thread import Worker
 
 _Value = TypeVar("_Value")
 
@@ -37,7 +37,7 @@ class _Latest(Generic[_Value]):
     """The last result of a call that may be slow. At most one such call is under way."""
 
     def __init__(self, call: Callable[[], _Value], rest_s: float = 0.0) -> None:
-        self.worker = Worker()
+        self.thread = BackgroundThread()
         self.value: _Value | None = None
         self.problem: str | None = None
         self._call = call
@@ -52,17 +52,17 @@ class _Latest(Generic[_Value]):
     async def close(self) -> None:
         if self._task:
             self._task.cancel()
-        await self.worker.close()
+        await self.thread.close()
 
     async def _run(self) -> None:
         try:
-            self.value, self.problem = await self.worker.run(self._call), None
+            self.value, self.problem = await self.thread.run(self._call), None
         except EcgError as error:
             self.problem = str(error)
         await asyncio.sleep(self._rest_s)
 
 
-class Feed:
+class ServedRecording:
     def __init__(self, channel: Channel, decoder: str) -> None:
         self._channel = channel
         self._decoder = decoder
@@ -107,9 +107,9 @@ class Feed:
     async def tile_json(self, index: int) -> str:
         if (tiles := self._tiles) is None:
             raise EcgError("The recording has not begun yet.")
-        if self._summary.worker.waiting >= _MOST_WAITING_TILES:
+        if self._summary.thread.waiting >= _MOST_WAITING_TILES:
             raise EcgError(f"The {self._decoder} decoder cannot keep up. Close other tabs, or choose a quicker one.")
-        text = await self._summary.worker.run(lambda: json.dumps(tiles.tile(index), separators=(",", ":")))
+        text = await self._summary.thread.run(lambda: json.dumps(tiles.tile(index), separators=(",", ":")))
         self._has_served_tile = True
         return text
 

@@ -17,7 +17,7 @@ from aiohttp.typedefs import Handler
 
 from ecg_host.decoders import DEFAULT_DECODER, check_decoder_name
 from ecg_host.errors import EcgError
-from ecg_host.view.served_recording import Channel, Feed
+from ecg_host.view.served_recording import Channel, ServedRecording
 
 _ADDRESS = "127.0.0.1"
 _OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d+)?")  # any port, as an SSH tunnel may change it
@@ -45,14 +45,14 @@ class LivePage:
         self._port = port
         self._instance = secrets.token_hex(8)  # tells a page left open that another run now has the port
         self._files = {path.name: path.read_bytes() for path in _STATIC.iterdir() if path.suffix in _CONTENT_TYPES}
-        self._feeds: list[Feed] = []
+        self._served: list[ServedRecording] = []
 
     async def __aenter__(self) -> Self:
         async with AsyncExitStack() as stack:
             for channel in self._channels:
-                self._feeds.append(feed := Feed(channel, self._decoder))
-                stack.push_async_callback(feed.close)
-                await feed.open()
+                self._served.append(served := ServedRecording(channel, self._decoder))
+                stack.push_async_callback(served.close)
+                await served.open()
             runner = web.AppRunner(self._app(), access_log=None, handler_cancellation=True, shutdown_timeout=0.5)
             await runner.setup()
             stack.push_async_callback(runner.cleanup)
@@ -82,10 +82,10 @@ class LivePage:
         app.router.add_get("/{name:[a-z.]*}", self._file)
         return app
 
-    def _feed(self, request: web.Request) -> Feed:
-        if (channel := int(request.match_info["channel"])) >= len(self._feeds):
+    def _served_recording(self, request: web.Request) -> ServedRecording:
+        if (channel := int(request.match_info["channel"])) >= len(self._served):
             raise web.HTTPNotFound(text=f"There is no channel {channel}.")
-        return self._feeds[channel]
+        return self._served[channel]
 
     async def _file(self, request: web.Request) -> web.Response:
         if (name := request.match_info["name"] or "index.html") not in self._files:
@@ -93,11 +93,11 @@ class LivePage:
         return web.Response(body=self._files[name], content_type=_CONTENT_TYPES[Path(name).suffix], charset="utf-8")
 
     async def _state(self, _: web.Request) -> web.Response:
-        channels = await asyncio.gather(*(feed.state() for feed in self._feeds))
+        channels = await asyncio.gather(*(served.state() for served in self._served))
         return web.json_response({"instance": self._instance, "channels": channels})
 
     async def _tile(self, request: web.Request) -> web.Response:
-        return web.json_response(text=await self._feed(request).tile_json(int(request.match_info["index"])))
+        return web.json_response(text=await self._served_recording(request).tile_json(int(request.match_info["index"])))
 
     async def _marker(self, request: web.Request) -> web.Response:
         if request.content_type != "application/json":  # the one type that no foreign form can send
@@ -110,7 +110,7 @@ class LivePage:
         if not isinstance(note, str) or not (sample is None or type(sample) is int):
             raise EcgError('A marker is {"note": text}, or {"note": text, "sample": a whole number}.')
         note = note.encode(errors="replace").decode()  # half an emoji, as a length limit can leave, has no UTF-8 form
-        return web.json_response({"sample": await self._feed(request).add_marker(sample, note)})
+        return web.json_response({"sample": await self._served_recording(request).add_marker(sample, note)})
 
 
 @web.middleware

@@ -9,9 +9,8 @@ import numpy as np
 
 from ecg_host.analysis.beats import CONTEXT_S, rhythm_in
 from ecg_host.analysis.rhythm import RATE_WINDOW_S, Span
-from ecg_host.signals import Flags, Floats
 from ecg_host.recording import Recording
-from ecg_host.signals import CLIPPED, LEAD_OFF, MISSING, Trace, runs_of
+from ecg_host.signals import CLIPPED, LEAD_OFF, MISSING, Flags, Floats, Trace, runs_of
 
 Json = dict[str, Any]
 

@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 from ecg_host.cli import main
-from ecg_host.emulator.front_ends import AdcFeed
+from ecg_host.emulator.front_ends import AdcSignal
 from ecg_host.emulator.node import EmulatedNode
 from ecg_node.settings import FILE_NAME
 from support.nodes import PATIENCE_S, real_ecg
@@ -26,7 +26,7 @@ RECORD_SCALE = [
 
 def blank_board(**options):
     counts, flags = next(real_ecg().read_blocks())
-    return EmulatedNode(AdcFeed(lambda: iter([(counts + 2048, flags)]), 360), speed=5, with_firmware=False, **options)
+    return EmulatedNode(AdcSignal(lambda: iter([(counts + 2048, flags)]), 360), speed=5, with_firmware=False, **options)
 
 
 def mpremote(port, *arguments):

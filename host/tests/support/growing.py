@@ -6,8 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from ecg_host.recording.encoder import encode_frames, make_header
 from ecg_host.capture.status import LinkStatus
+from ecg_host.recording.encoder import encode_frames, make_header
 from ecg_host.recording.records import Placement
 from ecg_host.recording.writer import Writer
 from ecg_host.signals import Source

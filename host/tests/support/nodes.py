@@ -13,14 +13,14 @@ from unittest import mock
 import numpy as np
 import pytest
 
+from ecg_host.capture.recorder import Recorder
+from ecg_host.capture.status import Request
 from ecg_host.emulator.demo_signal import demo_source
 from ecg_host.emulator.front_ends import ideal
 from ecg_host.emulator.node import EmulatedNode, why_unavailable
-from ecg_host.recording.encoder import encode_source
-from ecg_host.capture.recorder import Recorder
 from ecg_host.links.serial_port import SerialLink
-from ecg_host.capture.status import Request
 from ecg_host.recording import Recording
+from ecg_host.recording.encoder import encode_source
 from ecg_host.signals import Source
 
 needs_emulator = pytest.mark.skipif(bool(why_unavailable()), reason=f"no emulator: {why_unavailable()}")

@@ -5,9 +5,9 @@ from datetime import datetime, timedelta, timezone
 
 import numpy as np
 
-from ecg_host.recording.encoder import encode_source
 from ecg_host.inputs import source_from_array
 from ecg_host.recording import append_marker
+from ecg_host.recording.encoder import encode_source
 from ecg_host.signals import LEAD_OFF
 from support.heartbeats import ecg_with_beats
 from support.signal_files import RATE_HZ, with_gap

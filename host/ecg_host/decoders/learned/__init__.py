@@ -6,13 +6,13 @@ import numpy as np
 from scipy.sparse import csr_array
 from threadpoolctl import ThreadpoolController
 
-from ecg_host.signals import Floats
 from ecg_host.decoders.base import Decoder
 from ecg_host.decoders.learned.banded import BandedSolver
 from ecg_host.decoders.learned.grid import apply
 from ecg_host.decoders.learned.network import WEIGHTS_PATH, load_network
 from ecg_host.decoders.learned.scattered import ScatteredSolver
 from ecg_host.decoders.linear import Linear
+from ecg_host.signals import Floats
 
 _RATES_HZ = (127.5, 500.5)
 _LEAST_ROWS_PER_S = {"banded": 20, "scattered": 10}

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from ecg_host.signals import Floats
 from ecg_host.decoders.learned import similar_beats
 from ecg_host.decoders.learned.grid import (
     GRID_RATE_HZ,
@@ -25,6 +24,7 @@ from ecg_host.decoders.learned.grid import (
 )
 from ecg_host.decoders.learned.network import REACH_TOKENS, Network
 from ecg_host.decoders.linear import Linear
+from ecg_host.signals import Floats
 
 INPUTS = (6 + similar_beats.TRACKS) * STRIDE + 4
 OUTPUTS = 3 * STRIDE  # for each point a correction, and how far to follow each of the two pulls
@@ -67,8 +67,10 @@ class BandedSolver:
         spare -= LOBES * points / window
         self.fits = spare >= _LEVEL_SPAN[1] + _SCALE_SPAN[1]
         history = math.ceil(_ECHO_HISTORY_S * GRID_RATE_HZ / points)
-        self._echoes = similar_beats.EchoFinder(points, history, causal=False) if spare >= similar_beats.REACH else None
-        self.history_windows = 3 + (history if self._echoes else _SCALE_SPAN[0] // points)
+        self._similar_beats = (
+            similar_beats.SimilarBeats(points, history, causal=False) if spare >= similar_beats.REACH else None
+        )
+        self.history_windows = 3 + (history if self._similar_beats else _SCALE_SPAN[0] // points)
 
     def solve(self, network: Network, measurements_mv: Floats, steps_mv: Floats) -> Floats:
         evidence = self.gather(measurements_mv, steps_mv)
@@ -93,8 +95,8 @@ class BandedSolver:
         slope = np.diff(signal, prepend=signal[0])
 
         tracks = np.zeros((6 + similar_beats.TRACKS, len(signal)), np.float32)
-        if self._echoes:
-            tracks[6:] = self._echoes.find(on_grid).reshape(similar_beats.TRACKS, -1)
+        if self._similar_beats:
+            tracks[6:] = self._similar_beats.find(on_grid).reshape(similar_beats.TRACKS, -1)
         factors = np.stack([unit.astype(np.float32), *tracks[6:8]]).reshape(3, -1, STRIDE).transpose(1, 0, 2)
         tracks[0] = waves / scale
         tracks[1] = 3 * slope / scale

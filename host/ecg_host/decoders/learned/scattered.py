@@ -13,7 +13,6 @@ from scipy.linalg.blas import ssyrk
 from scipy.linalg.lapack import sposv
 from scipy.sparse import csr_array
 
-from ecg_host.signals import Floats
 from ecg_host.decoders.learned import similar_beats
 from ecg_host.decoders.learned.grid import (
     GRID_RATE_HZ,
@@ -27,6 +26,7 @@ from ecg_host.decoders.learned.grid import (
 )
 from ecg_host.decoders.learned.network import Network
 from ecg_host.decoders.linear import Linear, ecg_covariance
+from ecg_host.signals import Floats
 
 MARGIN_TOKENS = 6
 BUMPS = ((1.4, 1 / 6), (1.4, 3 / 6), (1.4, 5 / 6), (4.0, 0.5), (9.0, 0.5))  # width in points, and place in the token
@@ -45,7 +45,7 @@ _CHUNK_WINDOWS = 8
 
 @dataclass(frozen=True)
 class Stage:
-    echoes: bool
+    compares_beats: bool
     looks_ahead: bool = False  # only the last stage may
 
 
@@ -100,9 +100,11 @@ class ScatteredSolver:
         )
 
         history = math.ceil(_ECHO_HISTORY_S * GRID_RATE_HZ / points)
-        self._echoes = {ahead: similar_beats.EchoFinder(points, history, causal=not ahead) for ahead in (False, True)}
+        self._similar_beats = {
+            ahead: similar_beats.SimilarBeats(points, history, causal=not ahead) for ahead in (False, True)
+        }
         self.stages = _stages_for(self._rows_per_s)
-        self.history_windows = sum(history + 2 if stage.echoes else 2 for stage in self.stages)
+        self.history_windows = sum(history + 2 if stage.compares_beats else 2 for stage in self.stages)
 
     def solve(self, network: Network, measurements_mv: Floats, steps_mv: Floats) -> Floats:
         estimate = self.first_estimate(measurements_mv)
@@ -133,8 +135,8 @@ class ScatteredSolver:
         tracks[0], tracks[1], tracks[2, :, own], tracks[3] = waves / scale, 3 * slope, 1, 2 * slope
         if estimate.surprise is not None:
             tracks[4, :, own] = estimate.surprise / scale
-        if stage.echoes:
-            tracks[5:, :, own] = self._echoes[stage.looks_ahead].find(estimate.on_grid)
+        if stage.compares_beats:
+            tracks[5:, :, own] = self._similar_beats[stage.looks_ahead].find(estimate.on_grid)
             tracks[5:-1] /= scale.astype(np.float32)
         factors = np.stack([0.3 * tracks[2, :, own], *tracks[5:7, :, own]], axis=1)
         tracks[3:-1] = np.arcsinh(8 * tracks[3:-1])
@@ -203,9 +205,13 @@ class ScatteredSolver:
 
 def _stages_for(rows_per_s: float) -> tuple[Stage, ...]:
     """With more measurements a stage costs more and gains less."""
-    plain, with_echoes, last = Stage(echoes=False), Stage(echoes=True), Stage(echoes=True, looks_ahead=True)
+    plain, comparing, last = (
+        Stage(compares_beats=False),
+        Stage(compares_beats=True),
+        Stage(compares_beats=True, looks_ahead=True),
+    )
     if rows_per_s < 55:
-        return plain, plain, with_echoes, last
+        return plain, plain, comparing, last
     return (plain, plain, last) if rows_per_s < 100 else (plain, last)
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.sparse import csr_array
 
-from ecg_host.signals import Counts, Floats
 from ecg_host.decoders.learned.grid import Singles
+from ecg_host.signals import Counts, Floats
 
 PATCH = 128  # lengths are in points of the grid
 REACH = 112  # how far ahead of a point its result may look
@@ -29,7 +29,7 @@ _TILT = 0.5
 _CHUNK_WINDOWS = 12
 
 
-class EchoFinder:
+class SimilarBeats:
     """With `causal`, a window's result uses nothing after the window. Otherwise a point uses up to `REACH` after it."""
 
     def __init__(self, window: int, history_windows: int, *, causal: bool) -> None:

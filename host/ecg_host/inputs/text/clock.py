@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ecg_host.signals import Counts, Floats
-from ecg_host.signals import runs_of
+from ecg_host.signals import Counts, Floats, runs_of
 
 CATCH_UP_ROWS = 1024  # a delay that is made up within this many rows is no hole
 _PASSES = 3

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecg_host.signals import Floats
 from ecg_host.errors import EcgError
 from ecg_host.inputs.lead import UV_PER_UNIT, find_channel, list_channels, quoted, says_ecg
 from ecg_host.inputs.text.cells import NumberStyle, StampReader, is_date, match_number
 from ecg_host.inputs.text.layout import Kind, Layout
 from ecg_host.inputs.text.settings import time_unit_in, unit_in
+from ecg_host.signals import Floats
 
 _TIME_NAME = re.compile(r"time|zeit|temps|tiempo|tempo|tijd|czas|время|时间|時間|^t\b", re.IGNORECASE)
 

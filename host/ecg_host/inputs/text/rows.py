@@ -10,12 +10,12 @@ from itertools import repeat
 import numpy as np
 from numpy.typing import NDArray
 
-from ecg_host.signals import Floats
 from ecg_host.errors import EcgError
 from ecg_host.inputs.lead import quoted
 from ecg_host.inputs.text.cells import LEAD_OFF_MARK, MAX_NUMBER, StampReader, match_number
 from ecg_host.inputs.text.columns import Column
 from ecg_host.inputs.text.layout import ONE_COLUMN, SPACES, Layout, is_comment
+from ecg_host.signals import Floats
 
 _ROW = np.dtype([("time", "f8"), ("value", "f8"), ("lead_off", "?")])
 _MAX_FOOTER_LINES = 50

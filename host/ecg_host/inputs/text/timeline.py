@@ -7,7 +7,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from ecg_host.signals import Counts, Floats
 from ecg_host.errors import EcgError
 from ecg_host.inputs.lead import BLOCK_SAMPLES, Blocks, Choices
 from ecg_host.inputs.resample import MIN_INPUT_RATE_HZ, check_rate
@@ -15,7 +14,7 @@ from ecg_host.inputs.text.clock import CATCH_UP_ROWS, ClockError, Fit, fit_clock
 from ecg_host.inputs.text.columns import Column, counts_rows
 from ecg_host.inputs.text.rows import Rows
 from ecg_host.inputs.text.settings import SECONDS_PER, time_unit_in
-from ecg_host.signals import LEAD_OFF, MISSING
+from ecg_host.signals import LEAD_OFF, MISSING, Counts, Floats
 
 _FIT_ROWS = 1 << 19
 _EPOCH_RANGE_S = (9.4e8, 4.2e9)  # the years 2000 to 2100
