@@ -74,7 +74,7 @@ def _serve(backlog: Backlog) -> None:
 
 def _open_sampler(board: Board, settings: Settings) -> Sampler:
     if settings.replay:
-        from ecg_node.boards.replay import ReplaySampler
+        from ecg_node.sampling.replay import ReplaySampler
 
         try:
             return ReplaySampler(board, settings)

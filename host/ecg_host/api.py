@@ -12,6 +12,7 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from ecg_host import exports
+from ecg_host.capture.find_link import ble_link
 from ecg_host.capture.recorder import Recorder
 from ecg_host.capture.status import Request
 from ecg_host.decoders import DEFAULT_DECODER
@@ -117,9 +118,7 @@ def listen(
         if serial:
             link = SerialLink(serial, baud)
         else:
-            from ecg_host.links.ble import BleLink, find_node
-
-            link = BleLink(await find_node(ble if isinstance(ble, str) else None), pair)
+            link = await ble_link(ble if isinstance(ble, str) else None, pair)
         await Recorder(link, Path(path), Request(profile, audit, seconds, force), _tell).run()
 
     # A thread of its own, as a notebook's is already running an event loop.

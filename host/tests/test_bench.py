@@ -8,12 +8,13 @@ import numpy as np
 import pytest
 from sleepecg import get_toy_ecg
 
-from ecg_host.bench import cheng, data, kumar
+from ecg_host.bench import cheng, kumar
 from ecg_host.bench.experiment import Settings, Task
 from ecg_host.bench.runner import run_tasks
 from ecg_host.bench.trials import crossing, quantized, spread
 from ecg_host.cli import main
 from ecg_host.errors import EcgError
+from ecg_host.inputs import physionet
 from ecg_host.inputs.physionet import Data
 from support.physionet import mock_physionet, write_records
 
@@ -26,8 +27,8 @@ def folder(tmp_path):
 
 @pytest.fixture
 def site(tmp_path, monkeypatch):
-    monkeypatch.delenv(data.DATA_VARIABLE, raising=False)
-    monkeypatch.setattr(data, "user_cache_path", lambda _: tmp_path / "cache")
+    monkeypatch.delenv(physionet.DATA_VARIABLE, raising=False)
+    monkeypatch.setattr(physionet, "user_cache_path", lambda _: tmp_path / "cache")
     with mock_physionet(tmp_path / "site", monkeypatch) as requests:
         yield requests
 
@@ -41,8 +42,8 @@ def counting(*records):
 
 
 def test_the_split_shares_no_record():
-    assert (len(data.MITDB_RECORDS), len(data.TEST_RECORDS), len(data.TRAINING_RECORDS)) == (48, 16, 32)
-    assert set(data.TEST_RECORDS) | set(data.TRAINING_RECORDS) == set(data.MITDB_RECORDS)
+    assert (len(physionet.MITDB_RECORDS), len(physionet.TEST_RECORDS), len(physionet.TRAINING_RECORDS)) == (48, 16, 32)
+    assert set(physionet.TEST_RECORDS) | set(physionet.TRAINING_RECORDS) == set(physionet.MITDB_RECORDS)
 
 
 def test_a_lead_is_read_around_its_baseline(folder):
@@ -152,7 +153,7 @@ def test_a_claim_is_judged_against_the_published_figure(prd, pss, result):
 )
 def test_bad_options_are_named(arguments, words, folder, monkeypatch, capsys):
     monkeypatch.chdir(folder.parent)
-    monkeypatch.setenv(data.DATA_VARIABLE, str(folder))
+    monkeypatch.setenv(physionet.DATA_VARIABLE, str(folder))
     assert main(["bench", *arguments]) == 1
     assert words in capsys.readouterr().err
 

@@ -4,7 +4,7 @@ from binascii import unhexlify
 from hashlib import sha256
 
 from ecg_node.boards import random_bytes
-from ecg_node.conversation.packets import blob, put_numbers
+from ecg_node.codec.fields import blob, put_numbers
 from ecg_node.spec import protocol
 
 

@@ -5,6 +5,7 @@ from array import array
 import micropython
 from micropython import const
 
+from ecg_node.codec.fields import put_number
 from ecg_node.spec.protocol import ESCAPE, ESCAPE_XOR, FLAG
 
 TYPE_CHECKING = False
@@ -13,7 +14,6 @@ if TYPE_CHECKING:
 
     from viper import ptr8, ptr32, uint
 
-SLACK_BYTES = const(24)  # how far a packet's start and end may carry a writer past the length asked for
 _MAX_COMMAND_BYTES = const(64)
 
 _LENGTH = const(0)
@@ -28,32 +28,6 @@ def _new_state() -> "array[int]":
             nibble = nibble >> 1 ^ (0xEDB88320 if nibble & 1 else 0)
         state.append(nibble)
     return state
-
-
-@micropython.viper
-def put_number(target: ptr8, position: int, value: int) -> int:
-    """Seven bits a byte, lowest first. Returns the position after it."""
-    while value > 127:
-        target[position] = value | 128
-        value >>= 7
-        position += 1
-    target[position] = value
-    return position + 1
-
-
-def put_numbers(*values: int) -> bytes:
-    """For the rare messages, which may allocate and may hold long integers."""
-    packed = bytearray()
-    for value in values:
-        while value > 127:
-            packed.append(value & 127 | 128)
-            value >>= 7
-        packed.append(value)
-    return bytes(packed)
-
-
-def blob(data: bytes) -> bytes:
-    return put_numbers(len(data)) + data
 
 
 @micropython.viper

@@ -5,7 +5,7 @@ from time import ticks_diff, ticks_us
 
 from ecg_node import TIDY_EVERY_BYTES, VERSION
 from ecg_node.boards import random_bytes
-from ecg_node.conversation.packets import blob, put_number, put_numbers
+from ecg_node.codec.fields import blob, put_number, put_numbers
 from ecg_node.sampling.framer import Framer
 from ecg_node.sampling.sampler import Sampler
 from ecg_node.settings import Settings

@@ -1,6 +1,8 @@
 """What a connection needs of a link. No method may wait."""
 
-from ecg_node.conversation.packets import SLACK_BYTES
+from micropython import const
+
+_SLACK_BYTES = const(24)  # how far a packet's start and end may carry a writer past the length asked for
 
 
 class Link:
@@ -10,7 +12,7 @@ class Link:
 
     def __init__(self, chunk_bytes: int) -> None:
         self.chunk_bytes = chunk_bytes  # the most that one `write` takes
-        self.outgoing = bytearray(chunk_bytes + SLACK_BYTES)
+        self.outgoing = bytearray(chunk_bytes + _SLACK_BYTES)
 
     def poll(self) -> None:
         """Called on every turn of the main loop."""

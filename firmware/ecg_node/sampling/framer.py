@@ -5,7 +5,7 @@ from array import array
 from micropython import const
 
 from ecg_node.codec import Encoder
-from ecg_node.conversation.packets import put_number
+from ecg_node.codec.fields import put_number
 from ecg_node.sampling.notch import Notch
 from ecg_node.sampling.sampler import FIRST_SLOT, MAX_FLAG_CHANGES, Sampler
 from ecg_node.spec.parameters import Parameters

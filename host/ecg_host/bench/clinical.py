@@ -7,7 +7,7 @@ import numpy as np
 
 from ecg_host.analysis.beats import detect_beats
 from ecg_host.analysis.metrics import prd
-from ecg_host.bench import clinical_measures
+from ecg_host.bench import clinical_measures as measures
 from ecg_host.bench.experiment import Cell, Report, Row, Settings, Table, Task, distinct, mean, select
 from ecg_host.bench.trials import recorded, records_for, verdict
 from ecg_host.inputs.physionet import MITDB_RATE_HZ, MITDB_UV_PER_COUNT, Data, Lead
@@ -55,16 +55,16 @@ def measure_beats(data: Data, profile: str, record: str, seconds: float) -> list
         **key,
         "check": "record",
         "labels": len(labels),
-        "seam": clinical_measures.seam_ratio(original, rebuilt, window),
+        "seam": measures.seam_ratio(original, rebuilt, window),
     }
     for name, signal in (("original", original), ("rebuilt", rebuilt)):
         found = detect_beats(signal, rate_hz)
         summary |= {
             f"{name}_found": len(found),
-            f"{name}_matched": clinical_measures.matched_beats(labels, found, rate_hz),
+            f"{name}_matched": measures.matched_beats(labels, found, rate_hz),
         }
-    whole = clinical_measures.whole_beats(labels, len(original), rate_hz)
-    errors = clinical_measures.beat_errors(original, rebuilt, labels[whole], rate_hz)
+    whole = measures.whole_beats(labels, len(original), rate_hz)
+    errors = measures.beat_errors(original, rebuilt, labels[whole], rate_hz)
     return [summary] + [
         {**key, "check": "beat", "class": str(name), **{column: values[index] for column, values in errors.items()}}
         for index, name in enumerate(classes[whole])
@@ -74,7 +74,7 @@ def measure_beats(data: Data, profile: str, record: str, seconds: float) -> list
 def measure_pause(data: Data, profile: str, record: str, seconds: float) -> list[Row]:
     lead = data.lead(record, seconds=seconds)
     labels, _ = _labelled_beats(data, record, len(lead.counts))
-    paused, pause = clinical_measures.with_pause(lead.values_mv, labels, lead.sample_rate_hz, PAUSE_S)
+    paused, pause = measures.with_pause(lead.values_mv, labels, lead.sample_rate_hz, PAUSE_S)
     return [_beatless_row(profile, "pause", _holding(lead, paused), pause) | {"record": record}]
 
 
@@ -188,7 +188,7 @@ def _classes(rows: list[Row]) -> Table:
         "Median error of a beat",
         ["profile", "records", "class", "beats", "PRDN", "RMS µV", "verdict"],
         lines,
-        f"From {-clinical_measures.BEAT_S[0]} s before the label to {clinical_measures.BEAT_S[1]} s after. The PRDN of ventricular beats "
+        f"From {-measures.BEAT_S[0]} s before the label to {measures.BEAT_S[1]} s after. The PRDN of ventricular beats "
         "must be no worse than that of normal ones.",
     )
 
@@ -205,9 +205,10 @@ def _shapes(rows: list[Row]) -> Table:
         ["profile", "records", "R error %", "verdict", "ST error µV", "verdict", "seam ratio", "verdict"],
         lines,
         f"R (at most {MOST_R_ERROR_PERCENT}) and ST (at most {MOST_ST_ERROR_UV}) are 95th percentiles over beats, both "
-        f"measured from the level {-clinical_measures.ISOELECTRIC_S[0]} to {-clinical_measures.ISOELECTRIC_S[1]} s before the label. ST is "
-        f"the mean from {clinical_measures.ST_S[0]} to {clinical_measures.ST_S[1]} s after it. The seam ratio (at most {MOST_SEAM_RATIO}) is "
-        f"RMS error within {clinical_measures.SEAM_SAMPLES} samples of a window boundary over that elsewhere; mean over records.",
+        f"measured from the level {-measures.ISOELECTRIC_S[0]} to {-measures.ISOELECTRIC_S[1]} s before the label. "
+        f"ST is the mean from {measures.ST_S[0]} to {measures.ST_S[1]} s after it. "
+        f"The seam ratio (at most {MOST_SEAM_RATIO}) is RMS error within {measures.SEAM_SAMPLES} samples of a window "
+        "boundary over that elsewhere; mean over records.",
     )
 
 

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ecg_host.cli.options import add_decoder, tell
-from ecg_host.cli.phrases import clock_time, coarseness_warning, gaps_in_words
+from ecg_host.cli.phrases import coarseness_warning, gaps_in_words
 from ecg_host.recording import Audit, Recording
+from ecg_host.recording.time_text import length_text
 from ecg_host.signals import CLIPPED, LEAD_OFF, MISSING
 from ecg_host.wire.messages import printable
 
@@ -79,7 +80,7 @@ def _rows(recording: Recording, audit: Audit | None, decoder: str) -> list[tuple
     rows = [
         ("file", f"{recording.path}, format {recording.format_version}, {origin} {recording.firmware_version}"),
         ("start", f"{recording.start_time:%Y-%m-%d %H:%M:%S %z}" if recording.start_time else "not known"),
-        ("length", f"{clock_time(recording.samples / rate_hz)}, {recording.samples} samples at {rate_hz:g} Hz"),
+        ("length", f"{length_text(recording.samples / rate_hz)}, {recording.samples} samples at {rate_hz:g} Hz"),
         ("profile", f"{recording.profile}: {parameters.measurements} of {parameters.window} samples, {notch}"),
         ("size", f"{recording.bits_per_sample:.3f} bits a sample in {recording.frames} frames, every byte counted"),
         ("gaps", gaps_in_words(len(gaps), recording.missing_samples / rate_hz)),

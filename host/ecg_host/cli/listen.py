@@ -5,6 +5,7 @@ import asyncio
 import re
 from pathlib import Path
 
+from ecg_host.capture.find_link import ble_link
 from ecg_host.capture.recorder import Recorder
 from ecg_host.capture.status import Request
 from ecg_host.cli import live
@@ -53,10 +54,8 @@ async def _listen(arguments: argparse.Namespace, path: Path) -> None:
     line = StatusLine()
     links: list[Link] = [SerialLink(port, arguments.baud) for port in arguments.serial]
     if arguments.ble:
-        from ecg_host.links.ble import BleLink, find_node
-
         line.tell("Looking for the node." if len(arguments.ble) == 1 else "Looking for the nodes.")
-        links += [BleLink(await find_node(name), arguments.pair) for name in arguments.ble]
+        links += [await ble_link(name, arguments.pair) for name in arguments.ble]
     request = Request(arguments.profile, not arguments.no_audit, arguments.seconds, arguments.force)
     recorders = [Recorder(link, own, request, line.tell) for link, own in zip(links, _paths(path, links), strict=True)]
     failures = await live.record(recorders, line, arguments.decoder, view=arguments.view, lsl=arguments.lsl)

@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Protocol
 
 from ecg_host.capture.status import LinkStatus
-from ecg_host.cli.phrases import clock_time, coarseness_warning, gaps_in_words
+from ecg_host.cli.phrases import coarseness_warning, gaps_in_words
 from ecg_host.cli.status_line import StatusLine
 from ecg_host.errors import EcgError
 from ecg_host.recording import Audit
 from ecg_host.recording.recent import RecentAudit
+from ecg_host.recording.time_text import length_text
 from ecg_host.signals import Trace
 from ecg_host.system.background_thread import BackgroundThread
 
@@ -41,7 +42,7 @@ def check_suffix(path: Path) -> None:
 
 def summary(status: LinkStatus) -> str:
     gaps = gaps_in_words(status.gaps, status.gap_s)
-    return f"{status.path}: {clock_time(status.recorded_s)}, {status.bits_per_sample:.2f} bits a sample, {gaps}"
+    return f"{status.path}: {length_text(status.recorded_s)}, {status.bits_per_sample:.2f} bits a sample, {gaps}"
 
 
 async def record(

@@ -3,11 +3,6 @@
 from ecg_host.recording import Audit
 
 
-def clock_time(seconds: float) -> str:
-    whole = int(seconds)
-    return f"{whole // 3600}:{whole // 60 % 60:02}:{whole % 60:02}"
-
-
 def gaps_in_words(count: int, seconds: float) -> str:
     if not count:
         return "no gaps"

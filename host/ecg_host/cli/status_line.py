@@ -9,8 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from ecg_host.capture.status import LinkStatus
-from ecg_host.cli.phrases import clock_time, gaps_in_words
+from ecg_host.cli.phrases import gaps_in_words
 from ecg_host.recording import Audit
+from ecg_host.recording.time_text import length_text
 
 _LOG_EVERY_S = 10
 _CATCHING_UP_S = 5  # less is an ordinary retry
@@ -55,7 +56,7 @@ def _describe(status: LinkStatus, audit: Audit | None, named: bool) -> str:
         return f"{status.name}: connecting"
     parts = [
         f"{status.name}:" if named else "",
-        clock_time(status.recorded_s),
+        length_text(status.recorded_s),
         "LINK LOST, reconnecting" if status.state == "reconnecting" else "LEAD OFF" if status.lead_off else "leads on",
         f"{status.bits_per_sample:.2f} bits/sample" if status.bits_per_sample else "",
         gaps_in_words(status.gaps, status.gap_s),

@@ -151,7 +151,7 @@ class EmulatedNode:
         return [tuple(step) for _ in range(seconds) for step in self._ask("trace_dac", duration_ms=1000)["steps"]]
 
     def replace_signal(self, adc_signal: AdcSignal) -> None:
-        """Between two streams: the next begins with this adc_signal's first reading. Its settings are not used."""
+        """Between two streams: the next begins with this signal's first reading. Its settings are not used."""
         self.send("replace_signal", samples=self._write_signal(adc_signal))
         self.report()
 

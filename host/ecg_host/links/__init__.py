@@ -1,1 +1,1 @@
-"""Recording from nodes: the conversation with one, which does no I/O of its own, and the links that carry it."""
+"""Transports alone: byte pipes to a node, over BLE or a serial port."""

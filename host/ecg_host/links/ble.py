@@ -11,7 +11,6 @@ from bleak import BleakClient, BleakScanner
 from bleak.backends.device import BLEDevice
 from bleak.exc import BleakBluetoothNotAvailableError, BleakDBusError, BleakError
 
-from ecg_host.capture.keys import load_key
 from ecg_host.links.base import Deliver, Link, LinkError, LinkLostError
 from ecg_host.wire.messages import printable
 from ecg_node.spec.protocol import COMMAND_UUID, SERVICE_UUID, STREAM_UUID
@@ -103,11 +102,10 @@ class BleLink(Link):
     silence_advice = "If it was flashed with --pair, add --pair here. Otherwise reset it."
 
     def __init__(self, node: Sighting, pair: bool = False) -> None:
-        key = load_key(node.name)
         self.name = node.name
         self._address = node.device.address
         self._fresh_device: BLEDevice | None = node.device
-        self._pair = pair or bool(key and key.pair)
+        self._pair = pair
         self._client: BleakClient | None = None
 
     async def open(self, deliver: Deliver) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ecg_host.analysis.beats import rhythm_in
 from ecg_host.exports.excerpt import Excerpt
+from ecg_host.recording.time_text import clock_text, duration_text
 from ecg_host.signals import CLIPPED, LEAD_OFF, MISSING, Counts, Floats
 from ecg_node.spec.parameters import SCATTERED
 
@@ -44,22 +45,6 @@ def examine(excerpt: Excerpt) -> Findings:
         rate_bpm.append(np.append(rates_bpm, np.nan))
         spans["unclear"] += [(first - origin, last - origin) for first, last in rhythm.unclear]
     return Findings(excerpt, stretches, np.concatenate(beats), np.concatenate(rate_at), np.concatenate(rate_bpm), spans)
-
-
-def clock_text(seconds: float, decimals: int = 0) -> str:
-    """As 1:02:03, or 2:03 in the first hour."""
-    minutes, rest = divmod(round(seconds, decimals), 60)
-    hours, minutes = divmod(int(minutes), 60)
-    return (
-        f"{hours}:{minutes:02}" if hours else str(minutes)
-    ) + f":{rest:0{2 + decimals + bool(decimals)}.{decimals}f}"
-
-
-def duration_text(seconds: float) -> str:
-    if seconds < 59.95:
-        return f"{seconds:.3g} s"
-    minutes, rest = divmod(round(seconds), 60)
-    return f"{minutes // 60} h {minutes % 60} min" if minutes >= 60 else f"{minutes} min {rest} s"
 
 
 def recording_facts(findings: Findings) -> list[tuple[str, str]]:

@@ -5,11 +5,10 @@ import math
 import numpy as np
 
 from ecg_host.exports.excerpt import Excerpt
+from ecg_host.recording.time_text import clock_text, duration_text
 from ecg_host.report.findings import (
     Findings,
-    clock_text,
     compression_facts,
-    duration_text,
     examine,
     recording_facts,
     signal_facts,

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecg_host.report.findings import Findings, clock_text
+from ecg_host.recording.time_text import clock_text
+from ecg_host.report.findings import Findings
 from ecg_host.report.sheet import FAINT_INK, INK, LEFT_MM, MARKER_INK, RIGHT_MM, SHADES, Sheet, shortened
 from ecg_host.signals import Floats
 

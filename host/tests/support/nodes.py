@@ -13,6 +13,7 @@ from unittest import mock
 import numpy as np
 import pytest
 
+from ecg_host.capture.find_link import ble_link
 from ecg_host.capture.recorder import Recorder
 from ecg_host.capture.status import Request
 from ecg_host.emulator.demo_signal import demo_source
@@ -85,9 +86,7 @@ def record(where, path, script=None, pair=False, **request):
         if isinstance(where, str):
             link = SerialLink(where)
         else:
-            from ecg_host.links.ble import BleLink, find_node
-
-            link = BleLink(await find_node(where.address), pair)
+            link = await ble_link(where.address, pair)
         notices = []
         recorder = Recorder(link, path, Request(**request), notices.append)
         run = Run(recorder, asyncio.get_running_loop(), notices)
