@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from ecg_host.capture import recorder
 from ecg_host.capture.keys import NodeKey, save_key
 from ecg_host.emulator.cable import Cable
-from ecg_host.links import recorder
 from ecg_host.recording import Recording
 from ecg_host.signals import MISSING
 from ecg_host.wire import commands

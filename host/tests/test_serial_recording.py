@@ -13,10 +13,10 @@ import numpy as np
 import pytest
 
 from ecg_host import cli
+from ecg_host.capture import recorder
 from ecg_host.decoders.linear import Linear
 from ecg_host.emulator.cable import Cable
 from ecg_host.errors import EcgError
-from ecg_host.links import recorder
 from ecg_host.recording import Recording
 from ecg_host.signals import MISSING
 from ecg_host.view import LivePage
