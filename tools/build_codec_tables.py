@@ -15,6 +15,7 @@ import torch
 from scipy import signal, special
 
 from ecg_host.codec import banded
+from ecg_host.codec.arithmetic import in_step
 from ecg_host.codec.context import BEND_ROW, CLASSES, DRIFT_ROW, PACE_ROWS, ROWS, Context
 from ecg_host.inputs.physionet import LUDB_RECORDS, TRAINING_RECORDS, Data, windows_of
 from ecg_host.signals import Counts, Floats
@@ -91,7 +92,7 @@ def _examples(data: Data, random: np.random.Generator) -> tuple[Any, Any]:
             frames.setdefault(parameters, []).append(counts)
         for parameters, parts in frames.items():
             levels = banded.quantize(banded.sense(np.concatenate(parts), parameters), parameters)
-            context = Context(parameters, len(levels))
+            context = Context(parameters, in_step(len(levels)))
             for difference in np.diff(levels).T:
                 mirrored = difference * context.sign
                 rows.append(np.stack(context.rows(), axis=1).astype(np.int32))

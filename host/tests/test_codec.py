@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 
 from ecg_host.codec import banded, curve
 from ecg_host.codec.codec import Codec
-from ecg_host.codec.context import WIDTHS
 from ecg_host.codec.matrix import MatrixSpec
 from ecg_host.codec.scattered import choose_quantizer
 from ecg_node.spec.layout import max_payload_bytes
 from ecg_node.spec.matrix import Generator
 from ecg_node.spec.parameters import SCATTERED, Parameters
 from ecg_node.spec.profiles import NAMES, parameters_for
+from ecg_node.spec.tables import WIDTHS
 from support.codec_cases import any_frames, any_parameters
 from support.extremes import extreme_frames, real_ecg
 
@@ -100,7 +100,7 @@ def test_the_context_model_beats_the_entropy_of_the_differences():
 
 
 def test_every_symbol_on_the_curve_has_a_count():
-    narrowest = WIDTHS.min()
+    narrowest = int(np.frombuffer(WIDTHS, "<u2").min())
     assert (np.diff(curve.COUNT_AT) >= 0).all()
     assert (curve.COUNT_AT[narrowest:] > curve.COUNT_AT[:-narrowest]).all()
     assert curve.COUNT_AT[-1] < curve.ESCAPE

@@ -4,9 +4,10 @@ Rules for the viper code in this package:
 - Every value fits 32 bits with its sign, so that 32-bit and 64-bit ports agree.
 - `ptr32` does not extend signs on 64-bit ports, so signed values are stored above `_BIAS`.
 - Write `0 - x`: in MicroPython 1.28 `-x` can overwrite `x`.
-- A function's first two locals, arguments included, live in registers, so the busiest come first. Where those
-  are only scratch, the caller passes 0.
-- An expression is quickest as a chain from left to right, and an index quickest in a register.
+- Never load or store at a constant index above 255: on Xtensa that reaches a wrong address.
+- A call costs as much as a dozen lines, so a step is a loop over a slice and not a function of one value.
+- A function's first two locals, arguments included, live in registers, so the busiest arguments come first.
+- `while index - stop` takes half the instructions of a comparison, and `x >> 31 | 1` is the sign of `x`.
 """
 
 from array import array

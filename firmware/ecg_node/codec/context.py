@@ -1,173 +1,129 @@
 # mypy: disable-error-code=misc
-"""The context model: turns a banded frame's levels into the range coder's parts."""
+"""The context model: from a banded frame's levels so far, the mean and scale of the next difference.
+
+The variables and their order are those of "Context model" in docs/codec.md. All that the model remembers is mirrored
+by `sign`, so that the last difference is never negative and either polarity costs the same.
+"""
 
 from array import array
 
 import micropython
 from micropython import const
 
+from ecg_node.codec import range_coder
 from ecg_node.codec.memory import aligned
 from ecg_node.spec import tables
-from ecg_node.spec.layout import context_start, level_bits
+from ecg_node.spec.layout import context_start
 from ecg_node.spec.parameters import Parameters
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from viper import ptr8, ptr16, ptr32, uint
+    from viper import ptr8, ptr16, ptr32
 
-LEVEL_BIAS = const(1 << 17)  # levels are stored above this
 _BIAS = const(0x20000000)
 _CLASS = tables.CLASS
 _BEND = tables.BEND
 _WEIGHTS = aligned(tables.WEIGHTS)
-_WIDTHS = aligned(tables.WIDTHS)
-_CURVE = aligned(tables.CURVE)
-_BEND_ROW = const(120)
-_PACE_ROWS = const(225)
-_DRIFT_ROW = const(675)
+
+_CLASSES = const(15)  # of a signed value
+_ZERO_CLASS = const(7)
+# WEIGHTS holds rows by size and rows by bend for each pace, then rows by drift.
+_BEND_ROWS = const(120)
+_ROWS_A_PACE = const(225)
+_DRIFT_ROWS = const(675)
+# Activity outside these bounds doubles or halves the model's unit.
+_MOST_ACTIVITY = const(288)
+_LEAST_ACTIVITY = const(128)
+_ACTIVITY_AN_OCTAVE = const(80)
+
+# The slots of the model's state. The first three are signed.
+_SIGN = const(0)
+_SECOND = const(1)
+_DRIFT = const(2)
+_LAST = const(3)
+_SIZE = const(4)
+_SECOND_CLASS = const(5)
+_THIRD_CLASS = const(6)
+_BENDING = const(7)
+_ACTIVITY = const(8)
+_SHIFT = const(9)
+_PACE = const(10)
 
 
 def first_state(parameters: Parameters) -> "array[int]":
-    """What `describe` remembers, as it is at a frame's start. The last field is 0 once the first level is coded."""
-    pace, scale, shift, activity = context_start(parameters)
-    history = (LEVEL_BIAS, 2, 0, _BIAS, _BIAS, 0, 7, 7, activity, activity, shift)
-    return array("i", history + (_PACE_ROWS * pace, level_bits(parameters), scale))
+    """The model's state at a frame's start."""
+    pace, _, shift, activity = context_start(parameters)
+    return array("i", (_BIAS + 1, _BIAS, _BIAS, 0, 0, _ZERO_CLASS, _ZERO_CLASS, activity, activity, shift, pace))
 
 
 @micropython.viper
-def describe(value: int, place: int, levels: ptr32, count: int, parts: ptr32, old: ptr32, new: ptr32) -> int:
-    """Write the parts of `count` levels, going from state `old` to `new`. Returns how many parts there are."""
+def predict(index: int, stop: int, previous_level: int, old: ptr32, new: ptr32) -> int:
+    """Fill in the range coder's symbols from `index` up to `stop`, and go from state `old` to `new`.
+
+    `previous_level` comes before the first of them. Returns the last one's level.
+    """
+    levels = ptr32(range_coder.levels)
+    differences = ptr32(range_coder.differences)
+    means = ptr32(range_coder.means)
+    scales = ptr16(range_coder.scales)
     classes = ptr8(_CLASS)
     bends = ptr8(_BEND)
     weights = ptr32(_WEIGHTS)
-    widths = ptr16(_WIDTHS)
-    curve = ptr16(_CURVE)
-    next_knots = ptr16(int(uint(curve)) + 2)
-    level = old[0]
-    sign = old[1] - 1
-    last = old[2]
-    second = old[3] - _BIAS
-    drift = old[4] - _BIAS
-    size = old[5]
-    second_class = old[6]
-    third_class = old[7]
-    bend = old[8]
-    activity = old[9]
-    shift = old[10]
-    pace_row = new[11] = old[11]
-    whole_bits = new[12] = old[12]
-    first_scale = old[13]
-    written = index = 0
-    while count - index:
-        if first_scale:
-            mean = 32
-            value = first_scale
-        else:
-            value = (drift >> 4 >> shift) + 32
-            if value >> 6:
-                value = 0 if value < 0 else 63
-            value = (activity >> 5) * 15 + classes[value] + _DRIFT_ROW
-            place = weights[value]
-            value = (bend >> 6) * 15 + third_class + pace_row + _BEND_ROW
-            place += weights[value]
-            value = size * 15 + second_class + pace_row
-            place += weights[value]
-            value = ((place >> 24 & 255) - 128) * 4 << shift
-            value = ((place >> 16 & 255) - 128) * second + value
-            mean = ((place >> 8 & 255) - 128) * last + value + 32
-            place &= 255
-            value = (shift << 4) + place
-        raw_bits = 0
-        if value >= 112:
-            raw_bits = (value >> 4) - 6
-            value = (value & 15) + 96
-            if raw_bits > whole_bits:
-                raw_bits = whole_bits
-            mean >>= raw_bits
-        width = widths[value]
+    sign = old[_SIGN] - _BIAS
+    second = old[_SECOND] - _BIAS
+    drift = old[_DRIFT] - _BIAS
+    last = old[_LAST]
+    size = old[_SIZE]
+    second_class = old[_SECOND_CLASS]
+    third_class = old[_THIRD_CLASS]
+    bend = old[_BENDING]
+    activity = old[_ACTIVITY]
+    shift = old[_SHIFT]
+    pace_rows = old[_PACE] * _ROWS_A_PACE
+    while index - stop:
+        # Predict. The bytes of `word` are the scale, the weights of the last two differences, and an offset.
+        drift_place = (drift >> 4 >> shift) + 32
+        if drift_place >> 6:
+            drift_place = 0 if drift_place < 0 else 63
+        word = weights[size * _CLASSES + second_class + pace_rows]
+        word += weights[(bend >> 6) * _CLASSES + third_class + pace_rows + _BEND_ROWS]
+        word += weights[(activity >> 5) * _CLASSES + classes[drift_place] + _DRIFT_ROWS]
+        scales[index] = (word & 255) + (shift << 4)
+        mean = ((word >> 8 & 255) - 128) * last + ((word >> 16 & 255) - 128) * second
+        means[index] = (((word >> 24 & 255) - 128) << 2 << shift) + mean + _BIAS
 
-        value = index
-        index = value + 1
-        place = levels[value]
-        value = (place - level) * sign
-        level = place
-        raw = value
-        mirrored = value
-        value = (value >> raw_bits << 6) - mean
-        place = (value * width >> 6) + 32768
-        # Where the product has overflowed, `value` tells.
-        value += 32768
-        if ((place + width) | place | value) >> 16:
-            start = next_knots[255]  # curve[256], but Xtensa cannot load at a constant index above 255
-            place = 65536
-            raw_bits = whole_bits
-            raw = (1 << raw_bits >> 1) + level - LEVEL_BIAS
-        else:
-            value = place >> 8
-            start = curve[value]
-            value = next_knots[value] - start
-            start = ((place & 255) * value >> 8) + start
-            place += width
-            value = place >> 8
-            width = curve[value]
-            value = next_knots[value] - width
-            place = ((place & 255) * value >> 8) + width
-        place = (place - start) << 16 | start
-        value = written
-        parts[value] = place
-        while raw_bits:
-            place = 16 - raw_bits if raw_bits < 16 else 0
-            value += 1
-            parts[value] = 65536 << place | (raw << place) & 0xFFFF
-            raw >>= 16
-            raw_bits += place - 16
-        written = value + 1
-        if first_scale:
-            first_scale = 0
-            continue
+        level = levels[index]
+        difference = (level - previous_level) * sign
+        differences[index] = difference + _BIAS
+        previous_level = level
+        index += 1
 
-        value = mirrored
-        if value < 0:
-            value = 0 - value
-            sign = 0 - sign
-            second = 0 - last
-            third_class = 14 - second_class
-            second_class = 7 - size
-            place = 0 - drift
-        else:
-            second = last
-            third_class = second_class
-            second_class = size + 7
-            place = drift
-        last = value
-        drift = (value << 4) + place - (place >> 4)
-        value = (value >> shift) + 32
-        if value >> 6:
-            value = 63
-        place = classes[value] - 7
-        size = place
-        value = place + 14 - second_class
-        # (15 - x) >> 4 is -(x >> 4), but makes a chain.
-        bend = ((15 - bend) >> 4) + bend + bends[value]
-        place <<= 2
-        value = ((15 - activity) >> 4) + activity + place
-        if value >= 288:
-            value -= 80
+        # Take the difference in, turning all that is remembered if it is negative.
+        turn = difference >> 31 | 1
+        sign *= turn
+        second = last * turn
+        last = difference * turn
+        third_class = (second_class - _ZERO_CLASS) * turn + _ZERO_CLASS
+        second_class = size * turn + _ZERO_CLASS
+        size = _ZERO_CLASS if last >> shift >> 5 else classes[(last >> shift) + 32] - _ZERO_CLASS
+        drift *= turn
+        drift += (last << 4) - (drift >> 4)
+        bend += bends[size + 2 * _ZERO_CLASS - second_class] - (bend >> 4)
+        activity += (size << 2) - (activity >> 4)
+        if activity >= _MOST_ACTIVITY:
+            activity -= _ACTIVITY_AN_OCTAVE
             shift += 1
-        elif shift and value < 128:
-            value += 80
+        elif shift and activity < _LEAST_ACTIVITY:
+            activity += _ACTIVITY_AN_OCTAVE
             shift -= 1
-        activity = value
-    new[0] = level
-    new[1] = sign + 1
-    new[2] = last
-    new[3] = second + _BIAS
-    new[4] = drift + _BIAS
-    new[5] = size
-    new[6] = second_class
-    new[7] = third_class
-    new[8] = bend
-    new[9] = activity
-    new[10] = shift
-    new[13] = 0
-    return written
+    new[_SIGN] = sign + _BIAS
+    new[_SECOND] = second + _BIAS
+    new[_DRIFT] = drift + _BIAS
+    new[_LAST] = last
+    new[_SIZE] = size
+    new[_SECOND_CLASS] = second_class
+    new[_THIRD_CLASS] = third_class
+    new[_BENDING] = bend
+    new[_ACTIVITY] = activity
+    new[_SHIFT] = shift
+    return previous_level

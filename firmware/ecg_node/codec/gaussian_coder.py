@@ -15,81 +15,100 @@ if TYPE_CHECKING:
 
 _BIAS = const(0x20000000)
 _LEAST_STATE = const(0x400000)
+_SLOT_BITS = const(15)
+_SLOTS = const(1 << _SLOT_BITS)
 _LAST_PLACE = const(256 * 36 - 1)
 _TAIL = aligned(tables.GAUSSIAN_TAIL)
 
+# The slots of the coder.
+_STATE = const(0)
+_POSITION = const(1)
+# The first bytes of a frame's header.
+_SHIFT = const(0)
+_RAW_BITS = const(1)
+_SIGMA = const(2)
+_REACH = const(3)
+
 
 def begin(coder: "array[int]", buffer_bytes: int) -> None:
-    coder[0] = _LEAST_STATE
-    coder[1] = buffer_bytes
+    """Start a frame, at the end of a buffer of that size."""
+    coder[_STATE] = _LEAST_STATE
+    coder[_POSITION] = buffer_bytes
 
 
 @micropython.viper
-def put(place: int, level: int, index: int, first: int, coder: ptr32, buffer: ptr8, header: ptr8) -> int:
+def put(index: int, first: int, coder: ptr32, buffer: ptr8, header: ptr8) -> int:
     """Quantize as `header` says and code the buffer's sums from `index - 1` down to `first`."""
     sums = ptr32(buffer)
-    tail = ptr16(_TAIL)
-    state = coder[0]
-    position = coder[1]
-    shift = header[0]
-    raw_bits = header[1]
-    zero = header[2] * header[3]
-    limit = zero << raw_bits
-    inverse_sigma = 16384 // header[2]
-    symbols = 2 * zero + 1
-    while index > first:
+    tails = ptr16(_TAIL)
+    state = coder[_STATE]
+    position = coder[_POSITION]
+    shift = header[_SHIFT]
+    raw_bits = header[_RAW_BITS]
+    zero_symbol = header[_SIGMA] * header[_REACH]
+    limit = zero_symbol << raw_bits
+    inverse_sigma = 16384 // header[_SIGMA]
+    symbols = 2 * zero_symbol + 1
+    while index - first:
         index -= 1
         level = (sums[index] - _BIAS + ((1 << shift) >> 1)) >> shift
         if level > limit:
             level = limit
         elif level + limit < 0:
             level = 0 - limit
-        level += (1 << raw_bits) >> 1
-        left = raw_bits
-        while left >= 0:
-            if left:
-                bits = left if left < 8 else 8
-                size = 32768 >> bits
-                start = (level * size) & 0x7FFF
-                level >>= bits
-                left -= bits
+        raw = level + ((1 << raw_bits) >> 1)
+        symbol = (raw >> raw_bits) + zero_symbol
+
+        # The symbol takes the slots between its two edges.
+        lower_slot = upper_slot = 0
+        edge = symbol
+        while symbol + 2 - edge:
+            from_middle = 2 * edge - symbols
+            place = (from_middle >> 31 | 1) * from_middle * inverse_sigma >> 4
+            if place > _LAST_PLACE:
+                place = _LAST_PLACE
+            knot = place >> 8
+            tail = tails[knot] - ((tails[knot] - tails[knot + 1]) * (place & 255) >> 8)
+            lower_slot = upper_slot
+            upper_slot = ((tail if from_middle >> 31 else _SLOTS - tail) * (_SLOTS - symbols) >> _SLOT_BITS) + edge
+            edge += 1
+        if not symbol:
+            lower_slot = 0
+        if symbol + 1 == symbols:
+            upper_slot = _SLOTS
+
+        # Push the raw bits, eight at a time, and then the symbol.
+        bits_left = raw_bits
+        while True:
+            piece_bits = bits_left if bits_left < 8 else 8
+            if piece_bits:
+                size = _SLOTS >> piece_bits
+                start = (raw * size) & (_SLOTS - 1)
             else:
-                left = -1
-                start = stop = 0
-                edge = level + zero
-                while edge <= level + zero + 1:
-                    start = stop
-                    place = 2 * edge - symbols
-                    place = ((0 - place if place < 0 else place) * inverse_sigma) >> 4
-                    if place > _LAST_PLACE:
-                        place = _LAST_PLACE
-                    knot = place >> 8
-                    place = tail[knot] - (((tail[knot] - tail[knot + 1]) * (place & 255)) >> 8)
-                    stop = (((place if edge <= zero else 32768 - place) * (32768 - symbols)) >> 15) + edge
-                    edge += 1
-                if level + zero == 0:
-                    start = 0
-                if level == zero:
-                    stop = 32768
-                size = stop - start
-            while state >> 15 >= size:
+                size = upper_slot - lower_slot
+                start = lower_slot
+            while state >> _SLOT_BITS >= size:
                 position -= 1
                 buffer[position] = state
                 state >>= 8
-            state += (state // size) * (32768 - size) + start
-    coder[0] = state
-    coder[1] = position
+            state += (state // size) * (_SLOTS - size) + start
+            if not piece_bits:
+                break
+            raw >>= piece_bits
+            bits_left -= piece_bits
+    coder[_STATE] = state
+    coder[_POSITION] = position
     return position
 
 
 @micropython.viper
 def finish(coder: ptr32, buffer: ptr8, header: ptr8, header_bytes: int) -> int:
     """Put the header and the coder's state in front of the stream. Returns where the payload starts."""
-    position = coder[1]
+    position = coder[_POSITION]
     shift = 0
     while shift < 32:
         position -= 1
-        buffer[position] = coder[0] >> shift
+        buffer[position] = coder[_STATE] >> shift
         shift += 8
     while header_bytes:
         header_bytes -= 1

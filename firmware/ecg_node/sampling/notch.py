@@ -13,62 +13,72 @@ if TYPE_CHECKING:
 
 _BIAS = const(0x20000000)  # signed state is stored above this, as ptr32 does not extend signs on 64-bit ports
 
+# The slots of the state: first what `notch_gains` gives, then the oscillator's memory.
+_TUNING = const(0)
+_LOWEST = const(1)
+_HIGHEST = const(2)
+_SLEW = const(3)
+_GAIN = const(4)
+_NEXT_GAIN = const(5)
+_HUM = const(6)
+_LAST_HUM = const(7)
+_OLDER_HUM = const(8)
+_LAST_SLOPE = const(9)
+_USUAL_BEND = const(10)
+_LAST_CLEAN = const(11)  # 0 before the first sample
+
 
 @micropython.viper
-def _filter(value: int, bend: int, index: int, stop: int, samples: ptr16, state: ptr32) -> int:
-    """`value` and `bend` are scratch: a viper function's first two locals live in registers."""
-    tuning = state[0] - _BIAS
-    lowest = state[1] - _BIAS
-    reach = uint(state[2] - state[1])
-    slew = state[3] - _BIAS
-    gain = state[4] - _BIAS
-    next_gain = state[5] - _BIAS
-    hum = state[6] - _BIAS
-    last_hum = state[7] - _BIAS
-    older_hum = state[8] - _BIAS
-    last_slope = state[9] - _BIAS
-    usual_bend = state[10] - _BIAS
-    last_clean = state[11] - _BIAS if state[11] else (samples[index] << 2) + 2
+def _filter(index: int, samples: ptr16, stop: int, state: ptr32) -> int:
+    """Hum is in 1/256 count. The cleaned signal, its slope and its bend are in 1/4 count."""
+    tuning = state[_TUNING] - _BIAS
+    lowest = state[_LOWEST] - _BIAS
+    tuning_range = uint(state[_HIGHEST] - state[_LOWEST])
+    slew = state[_SLEW] - _BIAS
+    gain = state[_GAIN] - _BIAS
+    next_gain = state[_NEXT_GAIN] - _BIAS
+    hum = state[_HUM] - _BIAS
+    last_hum = state[_LAST_HUM] - _BIAS
+    older_hum = state[_OLDER_HUM] - _BIAS
+    last_slope = state[_LAST_SLOPE] - _BIAS
+    usual_bend = state[_USUAL_BEND] - _BIAS
+    last_clean = state[_LAST_CLEAN] - _BIAS if state[_LAST_CLEAN] else (samples[index] << 2) + 2
     while index - stop:
-        bend = index
-        index = bend + 1
-        value = ((samples[bend] << 8) + 159 - hum) >> 6  # the cleaned sample in quarters, plus 2 for its rounding
-        if value >> 18:  # out of range: the oscillator starts over
+        # Subtract the hum. `clean` carries the 2 that rounds it to a count.
+        clean = ((samples[index] << 8) + (128 + 31) - hum) >> 6
+        if clean >> 18:  # out of range: the oscillator starts over
             hum = last_hum = 0
-            value = (samples[bend] << 2) + 2
-        samples[bend] = value >> 2
-        bend = value - last_clean
-        last_clean = value
-        value = last_slope
-        last_slope = bend
-        bend = value - bend
+            clean = (samples[index] << 2) + 2
+        samples[index] = clean >> 2
+        index += 1
+
+        # What hum is left shows in the bend. Follow its frequency, and limit the bend to its usual size.
+        slope = clean - last_clean
+        bend = last_slope - slope
+        last_clean = clean
+        last_slope = slope
         if bend:
-            value = hum
-            value = (((older_hum - value) ^ bend) >> 31 | 1) * slew + tuning
-            if uint(value - lowest) <= reach:
-                tuning = value
-        if bend >> 31:
-            value = usual_bend - bend
-            if ((value >> 6) + bend) >> 31:
-                bend = (value >> 6) ^ -1
-        else:
-            value = bend + usual_bend
-            if ((value >> 6) - bend) >> 31:
-                bend = (value >> 6) + 1
-        usual_bend = ((63 - value) >> 6) + value  # less a 64th
+            retuned = (((older_hum - hum) ^ bend) >> 31 | 1) * slew + tuning
+            if uint(retuned - lowest) <= tuning_range:
+                tuning = retuned
+            bend_sign = bend >> 31 | 1
+            usual_bend = bend * bend_sign + usual_bend
+            if ((usual_bend >> 6) - bend * bend_sign) >> 31:
+                bend = ((usual_bend >> 6) + 1) * bend_sign
+        usual_bend -= usual_bend >> 6
+
+        # Correct the oscillator and step it. The product needs 41 bits, so it is taken in two parts.
         older_hum = (bend * gain >> 6) + last_hum
-        bend = (bend * next_gain >> 6) + hum
-        last_hum = bend
-        # The product needs 41 bits, so it is taken in two parts.
-        value = tuning >> 10
-        hum = (((bend & 0x3FFF) * value) >> 14) - older_hum + (bend >> 14) * value
-    state[0] = tuning + _BIAS
-    state[6] = hum + _BIAS
-    state[7] = last_hum + _BIAS
-    state[8] = older_hum + _BIAS
-    state[9] = last_slope + _BIAS
-    state[10] = usual_bend + _BIAS
-    state[11] = last_clean + _BIAS
+        last_hum = (bend * next_gain >> 6) + hum
+        twice_cosine = tuning >> 10
+        hum = ((last_hum & 0x3FFF) * twice_cosine >> 14) - older_hum + (last_hum >> 14) * twice_cosine
+    state[_TUNING] = tuning + _BIAS
+    state[_HUM] = hum + _BIAS
+    state[_LAST_HUM] = last_hum + _BIAS
+    state[_OLDER_HUM] = older_hum + _BIAS
+    state[_LAST_SLOPE] = last_slope + _BIAS
+    state[_USUAL_BEND] = usual_bend + _BIAS
+    state[_LAST_CLEAN] = last_clean + _BIAS
     return index
 
 
@@ -79,4 +89,4 @@ class Notch:
     def filter(self, samples: "array[int]", start: int, stop: int) -> None:
         """Filter `samples[start:stop]`, which hold count + 32768, in place."""
         if start < stop:
-            _filter(0, 0, start, stop, samples, self._state)
+            _filter(start, samples, stop, self._state)

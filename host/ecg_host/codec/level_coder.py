@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ecg_host.codec.arithmetic import in_step
 from ecg_host.codec.context import Context
-from ecg_host.codec.curve import COUNT_AT, ESCAPE, LAST_PLACE_WITHIN, PLACES
+from ecg_host.codec.curve import COUNT_AT, ESCAPE, LAST_PLACE_WITHIN, PLACES, stretch
 from ecg_host.codec.range_coder import PARTS, RangeDecoder, RangeEncoder
 from ecg_host.codec.single_frame import decode_frame
 from ecg_host.signals import Counts
-from ecg_node.spec.layout import level_bits, max_payload_bytes
+from ecg_node.spec.layout import context_start, level_bits, max_payload_bytes
 from ecg_node.spec.parameters import Parameters
 
 _FEW_FRAMES = 24  # up to here, one by one is quicker than in step
@@ -18,13 +19,15 @@ _FEW_FRAMES = 24  # up to here, one by one is quicker than in step
 
 def encode_levels(levels: Counts, parameters: Parameters) -> list[bytes]:
     whole_bits = level_bits(parameters)
-    context = Context(parameters, len(levels))
+    arithmetic = in_step(len(levels))
+    context = Context(parameters, arithmetic)
+    first = arithmetic.zero, arithmetic.zero + context_start(parameters)[1]
     coder = RangeEncoder(len(levels), max_payload_bytes(parameters))
     previous = np.zeros(len(levels), np.int64)
     for index, level in enumerate(np.ascontiguousarray(levels.T)):
-        raw_bits, mean, width = context.predict() if index else context.predict_first()
+        raw_bits, place_of_zero, width = stretch(*(context.predict() if index else first), whole_bits, arithmetic)
         mirrored = (level - previous) * context.sign
-        place = ((mirrored >> raw_bits << 6) - mean) * width + 32 * PLACES >> 6
+        place = place_of_zero + (mirrored >> raw_bits) * width
         escaped = (place < 0) | (place + width >= PLACES)
         coder.put(*_part(place, width, escaped))
         raw = np.where(escaped, level + (1 << whole_bits - 1), mirrored)
@@ -47,16 +50,17 @@ def decode_levels(payloads: Sequence[bytes], parameters: Parameters) -> tuple[Co
 def _decode_in_step(payloads: Sequence[bytes], parameters: Parameters) -> tuple[Counts, NDArray[np.bool_]]:
     whole_bits = level_bits(parameters)
     limit = 1 << whole_bits - 1
-    context = Context(parameters, len(payloads))
+    arithmetic = in_step(len(payloads))
+    context = Context(parameters, arithmetic)
+    first = arithmetic.zero, arithmetic.zero + context_start(parameters)[1]
     coder = RangeDecoder(payloads)
     levels = np.empty((parameters.measurements * parameters.windows_per_frame, len(payloads)), np.int64)
     previous = np.zeros(len(payloads), np.int64)
     sound = np.ones(len(payloads), bool)
     for index in range(len(levels)):
-        raw_bits, mean, width = context.predict() if index else context.predict_first()
+        raw_bits, place_of_zero, width = stretch(*(context.predict() if index else first), whole_bits, arithmetic)
         count = coder.peek()
         escaped = count >= ESCAPE
-        place_of_zero = 32 * PLACES - mean * width >> 6
         symbol = (LAST_PLACE_WITHIN.take(count) - place_of_zero) // width
         place = place_of_zero + symbol * width
         if (off_curve := (place < 0) | (place + width >= PLACES)).any():
