@@ -59,11 +59,11 @@ def slices(encoder: "Encoder", parameters: Parameters) -> "Generator[bool]":
                 count = slice_rows if row + slice_rows < measurements else measurements - row
                 sensing.sense(encoder.samples, levels, row, count, shape, order)
                 _quantize(levels, count, level, hold, lead)
-                yield True
                 if level:
                     level = context.predict(0, count, level, model, model)
                 else:
                     level = context.predict(1, count, range_coder.describe_first(first_scale), first_model, model)
+                yield True
                 range_coder.put(0, count, coder, payload)
                 row += count
         encoder.payload_stop = range_coder.finish(coder, payload)

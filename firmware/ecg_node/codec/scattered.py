@@ -26,7 +26,7 @@ _BIAS = const(0x20000000)
 _UNIT_BITS = const(13)
 _SLICE_ADDS = const(2048)
 _SLICE_SUMS = const(768)
-_SLICE_SYMBOLS = const(120)
+_SLICE_SYMBOLS = const(90)
 
 # The bytes of a frame's header.
 _SHIFT = const(0)
