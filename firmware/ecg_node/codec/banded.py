@@ -59,6 +59,7 @@ def slices(encoder: "Encoder", parameters: Parameters) -> "Generator[bool]":
                 count = slice_rows if row + slice_rows < measurements else measurements - row
                 sensing.sense(encoder.samples, levels, row, count, shape, order)
                 _quantize(levels, count, level, hold, lead)
+                yield True
                 if level:
                     level = context.predict(0, count, level, model, model)
                 else:
