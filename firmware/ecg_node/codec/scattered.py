@@ -24,9 +24,9 @@ if TYPE_CHECKING:
 
 _BIAS = const(0x20000000)
 _UNIT_BITS = const(13)
-_SLICE_ADDS = const(2048)
+_SLICE_ADDS = const(1024)
 _SLICE_SUMS = const(768)
-_SLICE_SYMBOLS = const(90)
+_SLICE_SYMBOLS = const(120)
 
 # The bytes of a frame's header.
 _SHIFT = const(0)
