@@ -18,7 +18,14 @@ def pytest_addoption(parser):
         metavar="PORT",
         help="run the on-target tests on the MicroPython at this port (default: the one on this computer)",
     )
-    parser.addoption("--frozen", action="store_true", help="the target has this firmware frozen in: test that copy")
+    parser.addoption(
+        "--form",
+        choices=("mpy", "source", "frozen"),
+        default="mpy",
+        help="test the firmware as compiled here (the default), as the target compiles it, or as frozen into the target",
+    )
+    parser.addoption("--frozen", action="store_const", dest="form", const="frozen", help="the same as --form frozen")
+    parser.addoption("--reach", metavar="FILE", help="run viper as bytecode, and list in this file its lines that ran")
     parser.addoption("--rig", type=_rig, metavar="F.toml", help="test these real boards (default: emulated ones)")
 
 

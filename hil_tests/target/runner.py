@@ -1,22 +1,23 @@
-"""Runs the scripts in board/ on a MicroPython: this computer's, or one that mpremote reaches. Nothing is installed."""
+"""Runs the scripts in board/ on a MicroPython: this computer's, or a board's. Nothing is installed."""
 
 import json
 import shutil
 import subprocess
-import sys
 import sysconfig
 from pathlib import Path
 
 import mpy_cross
+from mpremote.transport_serial import SerialTransport
 
-from hil_tests.target.plain import without_viper
+from ecg_host.flashing.board import architecture_name
+from hil_tests.target.plain import PlainCopy
 
 FIRMWARE = Path(__file__).parents[2] / "firmware"
 _SCRIPTS = Path(__file__).with_name("board")
-# By the number in `sys.implementation._mpy`.
-_ARCHITECTURES = "none x86 x64 armv6 armv6m armv7m armv7em armv7emsp armv7emdp xtensa xtensawin rv32imc rv64imc"
 _TIMEOUT_S = 280
-_CHATTER = ("Local directory", "ecg-node")  # what mpremote and the firmware print as they start
+_BANNER = "ecg-node"  # what the firmware prints as it starts
+_PANIC_ENDS = b"Rebooting..."
+_REPORT_REACHED = "\nimport pointers; print(list(pointers.reached))"
 
 
 def find_micropython():
@@ -29,43 +30,108 @@ def cross_compile(source, architecture, output, name):
     assert result.returncode == 0, result.stderr
 
 
+class Computer:
+    """This computer's MicroPython. Each run is a new process."""
+
+    architecture = None
+
+    def execute(self, code, folder, fresh):
+        command = [find_micropython(), "-c", code]
+        result = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=_TIMEOUT_S)
+        assert result.returncode == 0, result.stdout[-2000:] + result.stderr
+        return result.stdout
+
+    def close(self):
+        pass
+
+
+class Board:
+    """The MicroPython at a serial port. The port stays open, and modules stay loaded, as the line is slow."""
+
+    def __init__(self, port):
+        self._port = port
+        self._transport = self._reusable_folder = None
+        self._reset()
+        self.architecture = architecture_name(self._transport.eval("__import__('sys').implementation._mpy"))
+
+    def execute(self, code, folder, fresh):
+        """With `folder` mounted. `fresh` code gets a heap to itself: there is a soft reset before it and after."""
+        if fresh or folder != self._reusable_folder:
+            self._reset()
+            self._transport.mount_local(str(folder))
+        self._reusable_folder = None
+        printed = bytearray()
+
+        def collect(data):
+            printed.extend(data)
+            assert not printed.endswith(_PANIC_ENDS), printed[-2000:].decode(errors="replace")
+
+        _, error = self._transport.exec_raw(code, timeout=_TIMEOUT_S, data_consumer=collect)
+        text = printed.rstrip(b"\x04").decode(errors="replace")
+        assert not error, text[-2000:] + error.decode(errors="replace")
+        self._reusable_folder = None if fresh else folder
+        return text
+
+    def close(self):
+        self._transport.exit_raw_repl()
+        self._transport.close()
+
+    def _reset(self):
+        if not self._transport:
+            self._transport = SerialTransport(self._port)
+            self._serial = self._transport.serial
+        self._transport.serial, self._transport.mounted = self._serial, False  # the reset undoes a mount
+        self._transport.enter_raw_repl(soft_reset=True, timeout_overall=60)
+
+
 class Target:
-    """`plain` runs the same sources as bytecode, for comparison. A board gets `folder` mounted, with .mpy files."""
+    """The firmware and the scripts in `folder`, ready to run on `machine`, a `Computer` or a `Board`.
 
-    def __init__(self, port, folder, plain=False, frozen=False):
-        self.port = port
-        self.plain = plain
-        self.frozen = frozen
+    The firmware's `form` is "mpy" as `ecg-host flash` installs it, "source" as `mip install` does, "frozen" for a copy
+    that is built into the board's MicroPython, or "plain" for bytecode in place of viper. With a `reach_file` the plain
+    copy notes there each line of viper that it has run.
+    """
+
+    def __init__(self, machine, folder, form="mpy", reach_file=None):
+        self.machine = machine
+        self.architecture = machine.architecture
+        self.form = form
         self._folder = folder
-        architecture = None
-        if port:
-            architecture = _ARCHITECTURES.split()[self._exec("import sys; print(sys.implementation._mpy >> 10)")[0]]
-        sources = {path.relative_to(FIRMWARE): path for path in FIRMWARE.glob("ecg_node/**/*.py") if not frozen}
-        for name, source in (sources | {Path(path.name): path for path in _SCRIPTS.glob("*.py")}).items():
-            copy = folder / name
-            copy.parent.mkdir(parents=True, exist_ok=True)
-            text = source.read_text(encoding="utf-8")
-            copy.write_text(without_viper(text) if plain and name in sources else text, encoding="utf-8")
-            if architecture:
-                cross_compile(copy, architecture, copy.with_suffix(".mpy"), name.as_posix())
-                copy.unlink()
+        self._reach_file = reach_file
+        self._plain = PlainCopy(notes_lines=bool(reach_file))
+        for source in FIRMWARE.glob("ecg_node/**/*.py") if form != "frozen" else ():
+            self._add(source, source.relative_to(FIRMWARE), self._plain.of_firmware, compiled=form != "source")
+        for source in _SCRIPTS.glob("*.py"):
+            self._add(source, Path(source.name), self._plain.of_script, compiled=True)
 
-    def run(self, script, counts=None, **arguments):
-        """Call the script's `main`, and return the JSON values that it prints. It finds `counts` in samples.bin."""
+    def run(self, script, counts=None, *, fresh=False, **arguments):
+        """Call the script's `main`, and return the JSON values that it prints. It finds `counts` in samples.bin.
+
+        A script that measures the heap, or changes a module, must ask to be `fresh`.
+        """
         if counts is not None:
             (counts + 32768).astype("<u2").tofile(self._folder / "samples.bin")
-        return self._exec(f"import {script}; {script}.main(**{arguments!r})")
+        code = f"import {script}; {script}.main(**{arguments!r})" + (_REPORT_REACHED if self._reach_file else "")
+        printed = self.machine.execute(code, self._folder, fresh)
+        try:
+            values = [json.loads(line) for line in printed.splitlines() if not line.startswith(_BANNER)]
+        except ValueError:
+            raise AssertionError(printed[-2000:]) from None
+        if self._reach_file:
+            with open(self._reach_file, "a", encoding="utf-8") as file:
+                file.writelines(self._plain.lines[number] + "\n" for number in values.pop())
+        return values
 
     def counts_instructions(self):
-        """Whether a nanosecond of its clock is one Thumb instruction, as under QEMU's `-icount shift=0`."""
-        is_qemu = self._exec("import sys; print(int(sys.platform == 'qemu'))")[0]
-        return bool(is_qemu) and abs(self.run("calibrate")[0] - 2000) <= 10
+        """Whether a nanosecond of its clock is one instruction, as under QEMU's `-icount shift=0`."""
+        turn_ns = self.run("calibrate")[0] if self.architecture else 0
+        return 5 <= round(turn_ns) <= 8 and abs(turn_ns - round(turn_ns)) < 0.03
 
-    def _exec(self, code):
-        if self.port:
-            command = [sys.executable, "-m", "mpremote", "connect", self.port, "mount", ".", "exec", code]
-        else:
-            command = [find_micropython(), "-c", code]
-        result = subprocess.run(command, cwd=self._folder, capture_output=True, text=True, timeout=_TIMEOUT_S)
-        assert result.returncode == 0, result.stdout[-2000:] + result.stderr
-        return [json.loads(line) for line in result.stdout.splitlines() if not line.startswith(_CHATTER)]
+    def _add(self, source, name, make_plain, compiled):
+        copy = self._folder / name
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        text = source.read_text(encoding="utf-8")
+        copy.write_text(make_plain(text, name.as_posix()) if self.form == "plain" else text, encoding="utf-8")
+        if self.architecture and compiled:
+            cross_compile(copy, self.architecture, copy.with_suffix(".mpy"), name.as_posix())
+            copy.unlink()

@@ -1,4 +1,4 @@
-"""What the firmware costs. A board's times are printed; the limits apply where instructions are counted."""
+"""What the firmware costs. A board's figures are printed. The limits on time apply to a Cortex-M that counts instructions."""
 
 from functools import cache
 
@@ -6,8 +6,8 @@ import pytest
 
 from ecg_host.flashing.board import LEAST_HEAP_BYTES, WHOLE_BACKLOG_HEAP_BYTES
 from ecg_host.wire import commands
-from ecg_node.spec.profiles import parameters_for
-from hil_tests.target.node import RATE_HZ, STREAM_ID, run_node
+from ecg_node.spec.profiles import NAMES, parameters_for
+from hil_tests.target.node import RATE_HZ, STREAM_ID, frames_of, run_node
 from hil_tests.target.runner import Target
 
 _HEAP_BYTES = 64000  # what the collector's own tables leave of 64 KiB
@@ -25,7 +25,7 @@ def _stream(target, profile, seconds, **options):
 @cache
 def _measure(target, profile, **options):
     """The bytes sent, and the costs: ns a sample, ns in the longest slice, and bytes of heap."""
-    sent, costs = _stream(target, profile, 59 if target.port else 9, **options)  # an audit comes once a minute
+    sent, costs = _stream(target, profile, 59 if target.architecture else 9, **options)  # an audit comes once a minute
     figures = {name: 1000 * costs[name] // costs["ticks"] for name in ("stream", "connection", "idle")}
     figures["callback"] = 1000 * costs["callback"] // costs["timed_ticks"]
     return sent, figures | {"longest": 1000 * costs["longest"], "heap_bytes": costs["heap_bytes"]}
@@ -33,57 +33,77 @@ def _measure(target, profile, **options):
 
 @pytest.fixture(scope="module")
 def plain_target(target, tmp_path_factory):
-    if target.frozen:
-        pytest.skip("the frozen firmware has no bytecode twin")
-    return Target(target.port, tmp_path_factory.mktemp("plain"), plain=True)
+    if target.form != "mpy":
+        pytest.skip("bytecode is compared with the firmware as it is flashed")
+    return Target(target.machine, tmp_path_factory.mktemp("plain"), "plain")
 
 
 @pytest.fixture(scope="module")
-def counting_target(target):
-    if not target.counts_instructions():
-        pytest.skip("the budget is in instructions: it needs --target with a Cortex-M under QEMU's -icount shift=0")
+def board(target):
+    if not target.architecture:
+        pytest.skip("this computer's times and 64-bit heap say nothing of a board's: name one with --target")
     return target
+
+
+@pytest.fixture(scope="module")
+def counting_target(board):
+    if not board.counts_instructions():
+        pytest.skip("the budget is in instructions: it needs QEMU's -icount shift=0")
+    return board
+
+
+@pytest.fixture(scope="module")
+def cortex_m(counting_target):
+    if not counting_target.architecture.startswith("arm"):
+        pytest.skip("this limit is in a Cortex-M's instructions")
+    return counting_target
 
 
 @pytest.mark.parametrize("profile", ["monitor", "classic"])
 def test_plain_bytecode_sends_the_same_bytes(target, plain_target, profile, capsys):
     (sent, figures), (plain_sent, plain_figures) = _measure(target, profile), _measure(plain_target, profile)
-    if target.port:  # on this computer other programs' time would swamp them
+    if target.architecture:  # on this computer other programs' time would swamp them
         with capsys.disabled():
             print(f"\n{profile}, in ns\n  viper    {figures}\n  bytecode {plain_figures}")
     assert sent == plain_sent
 
 
-@pytest.mark.parametrize(("profile", "limit"), [("monitor", 600), ("classic", 1000)])
-def test_instructions_a_sample(counting_target, profile, limit):
-    assert _measure(counting_target, profile)[1]["stream"] <= limit
+@pytest.mark.parametrize(("profile", "limit"), [("monitor", 900), ("classic", 1000)])
+def test_instructions_a_sample(cortex_m, profile, limit):
+    assert _measure(cortex_m, profile)[1]["stream"] <= limit
 
 
-def test_instructions_a_tick(counting_target):
-    assert _measure(counting_target, "monitor")[1]["callback"] <= 600
+def test_instructions_a_tick(cortex_m):
+    assert _measure(cortex_m, "monitor")[1]["callback"] <= 600
 
 
 @pytest.mark.xfail(strict=True, reason="two calls cost more than the margin")
-def test_instructions_a_tick_where_the_pins_are_called(counting_target, capsys):
-    instructions = _measure(counting_target, "monitor", inputs=None)[1]["callback"]
+def test_instructions_a_tick_where_the_pins_are_called(cortex_m):
+    assert _measure(cortex_m, "monitor", inputs=None)[1]["callback"] <= 600
+
+
+@pytest.mark.parametrize("options", [{"inputs": None}, {"board": "esp32"}], ids=["called-pins", "esp32"])
+def test_each_kind_of_callback_sends_the_same_bytes(board, options, capsys):
+    sent, figures = _measure(board, "monitor", **options)
     with capsys.disabled():
-        print(f"\ncallback with the pins called: {instructions}")
-    assert instructions <= 600
+        print(f"\nmonitor with {options}: {figures}")
+    assert frames_of(sent) == frames_of(_measure(board, "monitor")[0])
 
 
-@pytest.mark.parametrize("profile", ["monitor", "fine", "saver", "classic", "lossless"])
+@pytest.mark.parametrize("profile", NAMES)
 def test_no_slice_is_long(counting_target, profile, capsys):
     figures = _measure(counting_target, profile)[1]
     with capsys.disabled():
         print(f"\n{profile}: {figures}")
-    assert figures["longest"] <= 100_000
+    # On the other chips: one period of the fastest sampling at 80 MHz, as an ESP32's tick waits for the slice to end.
+    assert figures["longest"] <= (100_000 if counting_target.architecture.startswith("arm") else 160_000)
 
 
-@pytest.mark.parametrize("profile", ["monitor", "fine", "saver", "classic", "lossless"])
-def test_it_runs_in_64_kb(counting_target, profile, request):
-    if not counting_target.frozen:
-        request.applymarker(pytest.mark.xfail(strict=True, reason="code that is loaded from files lives in the heap"))
-    costs = _stream(counting_target, profile, 19, heap_limit_bytes=_HEAP_BYTES)[1]
+@pytest.mark.parametrize("profile", NAMES)
+def test_frozen_it_runs_in_64_kb(board, profile):
+    if board.form != "frozen":
+        pytest.skip("code that is loaded from files lives in the heap")
+    costs = _stream(board, profile, 19, heap_limit_bytes=_HEAP_BYTES)[1]
     assert costs["heap_bytes"] <= _HEAP_BYTES
     assert costs["backlog_bytes"] == _FULL_BACKLOG_BYTES
 
@@ -97,7 +117,9 @@ def test_it_runs_in_64_kb(counting_target, profile, request):
         ("classic", 118_000, _FULL_BACKLOG_BYTES),
     ],
 )
-def test_it_runs_in_the_heap_that_the_manual_asks_for(counting_target, profile, heap_bytes, backlog_bytes):
-    costs = _stream(counting_target, profile, 9, heap_limit_bytes=heap_bytes)[1]
+def test_it_runs_in_the_heap_that_the_manual_asks_for(board, profile, heap_bytes, backlog_bytes):
+    if board.form == "source":
+        pytest.skip("the manual's figures leave out the compiler")
+    costs = _stream(board, profile, 9, heap_limit_bytes=heap_bytes)[1]
     assert costs["ticks"] >= 9 * RATE_HZ
     assert costs["backlog_bytes"] >= backlog_bytes

@@ -9,18 +9,18 @@ from ecg_host.recording.encoder import encode_frames
 from ecg_host.signals import LEAD_OFF, MISSING, Source
 from ecg_host.wire import commands
 from ecg_host.wire.messages import Header, Problem, Status, parse_message
-from ecg_host.wire.packets import MESSAGE_TAG, Packet, Parser
+from ecg_host.wire.packets import MESSAGE_TAG
 from ecg_node.spec.profiles import NAMES
-from hil_tests.target.node import RATE_HZ, STREAM_ID, looped_counts, run_node
+from hil_tests.target.node import RATE_HZ, STREAM_ID, frames_of, looped_counts, packets_of, run_node
 
 
 def _split(sent):
-    packets = [event for event in Parser().feed(sent) if isinstance(event, Packet)]
+    packets = packets_of(sent)
     assert {packet.tag for packet in packets} == {MESSAGE_TAG, STREAM_ID}
     messages = [parse_message(packet.body) for packet in packets if packet.tag == MESSAGE_TAG]
     header = next(message for message in messages if isinstance(message, Header))
     statuses = [message for message in messages if isinstance(message, Status)]
-    return header, statuses, [packet.body for packet in packets if packet.tag == STREAM_ID]
+    return header, statuses, frames_of(sent)
 
 
 def _expected_bodies(header, seconds, missed=(0, 0), lead_off=()):
@@ -33,8 +33,8 @@ def _expected_bodies(header, seconds, missed=(0, 0), lead_off=()):
     return [frame.pack(frame_samples) for frames in encode_frames(source, header, samples) for frame in frames]
 
 
-@pytest.mark.parametrize("profile", NAMES)
-def test_it_streams_through_a_stall_and_answers_commands(target, profile):
+@pytest.mark.parametrize(("board", "profile"), [*(("stm32", name) for name in NAMES), ("esp32", "monitor")])
+def test_it_streams_through_a_stall_and_answers_commands(target, board, profile):
     missed = (1500, 1900)
     script = [
         (12000, commands.hello(STREAM_ID)),
@@ -42,7 +42,7 @@ def test_it_streams_through_a_stall_and_answers_commands(target, profile):
         (15000, commands.confirm(STREAM_ID, 1)),
         (16000, commands.hello(0)),
     ]
-    sent, costs = run_node(target, profile, 19, script, missed)
+    sent, costs = run_node(target, profile, 19, script, board=board, missed=missed)
     header, statuses, bodies = _split(sent)
     assert costs["asked_bytes"] == 0
     expected = _expected_bodies(header, 19, missed)
@@ -61,7 +61,7 @@ def test_a_full_backlog_drops_its_oldest_frames(target):
 def test_either_lead_off_pin_flags_its_very_sample(target):
     plus, minus = 1 << 1, 1 << 2  # C1 and C2
     inputs = {100: plus, 333: minus, 719: plus | minus, 720: 0xFFFF, 1000: 0xFFFF ^ plus ^ minus}
-    header, _, bodies = _split(run_node(target, "monitor", 5, [], inputs=inputs.items())[0])
+    header, _, bodies = _split(run_node(target, "monitor", 5, [], inputs=inputs)[0])
     assert bodies == _expected_bodies(header, 5, lead_off=(100, 333, 719, 720))
 
 
@@ -76,6 +76,6 @@ def test_a_small_heap_gets_a_small_backlog(target):
 
 def test_a_heap_without_room_for_a_frame_says_so(target):
     sent, costs = run_node(target, "lossless", 1, [], left_for_backlog_bytes=5000)
-    messages = [parse_message(event.body) for event in Parser().feed(sent) if isinstance(event, Packet)]
+    messages = [parse_message(packet.body) for packet in packets_of(sent)]
     assert costs["ticks"] == 0
     assert any(isinstance(message, Problem) and "too little memory" in message.text for message in messages)

@@ -4,6 +4,7 @@ from array import array
 
 import uctypes
 
+reached = set()  # the numbers of the statements that have run
 _arrays = {}  # by address
 
 

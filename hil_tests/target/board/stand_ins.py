@@ -1,4 +1,4 @@
-"""An STM32's clock, pins, ADC, timer and radio, driven by hand."""
+"""An STM32's or an ESP32's clock, pins, ADC, timer and radio, driven by hand."""
 
 import io
 import sys
@@ -32,19 +32,30 @@ class Pin:
     IN = OUT = PULL_DOWN = 0
 
     def __new__(cls, name, mode=None, pull=None, value=None):
-        if mode is None:
+        if mode is None and isinstance(name, str):
             return Module(port=lambda: ord(name[0]) - ord("A"), pin=lambda: int(name[1:]))
         return _low if value is None else Module(value=bool)  # an input, or an output
 
 
 class Timer:
+    PERIODIC = 1
     callback = None
 
-    def init(self, freq, callback):
+    def __new__(cls, number=None):
+        return object.__new__(cls) if number is None else timer
+
+    def init(self, freq, callback, mode=PERIODIC):
         self.callback = callback
 
     def deinit(self):
         self.callback = None
+
+
+class Adc:
+    ATTN_11DB = 3
+
+    def __new__(cls, pin, atten=None):
+        return Module(read=reading.tell, read_uv=reading.tell)
 
 
 class Radio:
@@ -71,12 +82,13 @@ class Radio:
     active = gatts_set_buffer = gap_advertise = config
 
 
+timer, radio = Timer(), Radio()
+
+
 def install(sleep_ms, has_registers):
-    timer, radio = Timer(), Radio()
     Module("time", ticks_us=clock_us, ticks_ms=clock_ms.tell, ticks_diff=time.ticks_diff, sleep_ms=sleep_ms)
-    Module("machine", Pin=Pin, unique_id=lambda: b"target")
-    Module("pyb", Pin=Pin, ADC=lambda pin: Module(read=reading.tell), Timer=lambda number: timer)
+    Module("machine", Pin=Pin, ADC=Adc, Timer=Timer, unique_id=lambda: b"target")
+    Module("pyb", Pin=Pin, ADC=Adc, Timer=Timer)
     Module("stm", **({"GPIOC": uctypes.addressof(port_c), "GPIO_IDR": 16} if has_registers else {}))
     Module("bluetooth", BLE=lambda: radio, UUID=str)
     Module("select", POLLIN=1, POLLOUT=4, poll=lambda: Module(register=lambda *_: None, ipoll=lambda timeout: ()))
-    return timer, radio
