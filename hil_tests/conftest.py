@@ -22,7 +22,7 @@ def pytest_addoption(parser):
         "--form",
         choices=("mpy", "source", "frozen"),
         default="mpy",
-        help="test the firmware as compiled here (the default), as the target compiles it, or as frozen into the target",
+        help="test the firmware as compiled here (the default), as the target compiles it, or as frozen into it",
     )
     parser.addoption("--frozen", action="store_const", dest="form", const="frozen", help="the same as --form frozen")
     parser.addoption("--reach", metavar="FILE", help="run viper as bytecode, and list in this file its lines that ran")

@@ -13,7 +13,7 @@ def viper_functions(module):
 
 
 class PlainCopy:
-    """With `notes_lines`, each statement of viper adds its place in `lines` to the set `pointers.reached` as it runs."""
+    """With `notes_lines`, each statement of viper adds its place in `lines` to `pointers.reached` as it runs."""
 
     def __init__(self, notes_lines=False):
         self.lines = []  # each as `file:line`

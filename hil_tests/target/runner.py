@@ -4,9 +4,11 @@ import json
 import shutil
 import subprocess
 import sysconfig
+from contextlib import suppress
 from pathlib import Path
 
 import mpy_cross
+from mpremote.transport import TransportError
 from mpremote.transport_serial import SerialTransport
 
 from ecg_host.flashing.board import architecture_name
@@ -15,6 +17,7 @@ from hil_tests.target.plain import PlainCopy
 FIRMWARE = Path(__file__).parents[2] / "firmware"
 _SCRIPTS = Path(__file__).with_name("board")
 _TIMEOUT_S = 280
+_RESET_RETRIES = 4
 _BANNER = "ecg-node"  # what the firmware prints as it starts
 _PANIC_ENDS = b"Rebooting..."
 _REPORT_REACHED = "\nimport pointers; print(list(pointers.reached))"
@@ -49,8 +52,9 @@ class Board:
     """The MicroPython at a serial port. The port stays open, and modules stay loaded, as the line is slow."""
 
     def __init__(self, port):
-        self._port = port
-        self._transport = self._reusable_folder = None
+        self._transport = SerialTransport(port, timeout=5)
+        self._serial = self._transport.serial
+        self._reusable_folder = None
         self._reset()
         self.architecture = architecture_name(self._transport.eval("__import__('sys').implementation._mpy"))
 
@@ -77,11 +81,11 @@ class Board:
         self._transport.close()
 
     def _reset(self):
-        if not self._transport:
-            self._transport = SerialTransport(self._port)
-            self._serial = self._transport.serial
         self._transport.serial, self._transport.mounted = self._serial, False  # the reset undoes a mount
-        self._transport.enter_raw_repl(soft_reset=True, timeout_overall=60)
+        for _ in range(_RESET_RETRIES):
+            with suppress(TransportError):  # a board that is still booting does not hear Ctrl-C
+                return self._transport.enter_raw_repl()
+        return self._transport.enter_raw_repl()
 
 
 class Target:

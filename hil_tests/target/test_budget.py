@@ -1,4 +1,4 @@
-"""What the firmware costs. A board's figures are printed. The limits on time apply to a Cortex-M that counts instructions."""
+"""What the firmware costs. A board's figures are printed; the limits on time apply where instructions are counted."""
 
 from functools import cache
 

@@ -1,4 +1,4 @@
-"""Runs the whole firmware as an STM32 or an ESP32 with BLE, in a time of its own, and prints what it sends and what that cost.
+"""Runs the whole firmware as an STM32 or an ESP32 with BLE, in a time of its own. Prints what it sends, and the cost.
 
 From the first tick on, the heap is locked whenever the firmware's callback, stream or connections run.
 """
