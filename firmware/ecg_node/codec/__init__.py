@@ -1,13 +1,6 @@
 """Sensing, quantizing and entropy coding in short slices. docs/codec.md is the specification.
 
-Rules for the viper code in this package:
-- Every value fits 32 bits with its sign, so that 32-bit and 64-bit ports agree.
-- `ptr32` does not extend signs on 64-bit ports, so signed values are stored above `_BIAS`.
-- Write `0 - x`: in MicroPython 1.28 `-x` can overwrite `x`.
-- Never load or store at a constant index above 255: on Xtensa that reaches a wrong address.
-- A call costs as much as a dozen lines, so a step is a loop over a slice and not a function of one value.
-- A function's first two locals, arguments included, live in registers, so the busiest arguments come first.
-- `while index - stop` takes half the instructions of a comparison, and `x >> 31 | 1` is the sign of `x`.
+The busy code is viper, which boards can compile wrongly where this computer does not. Read docs/viper.md first.
 """
 
 from array import array
