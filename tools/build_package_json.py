@@ -10,7 +10,9 @@ from ecg_node import VERSION
 def package_text() -> str:
     # Places are relative to the board's `lib`. `main.py` comes last, so that a half-installed board runs nothing.
     pairs = [[name.removeprefix("lib/")] * 2 for name in firmware_files() if name != "main.py"]
-    rows = ",\n".join(f"    {json.dumps(pair)}" for pair in [*pairs, ["../main.py", "main.py"]])
+    # By its copy of this list, the board deletes what an earlier firmware left.
+    pairs += [["ecg_node/package.json", "package.json"], ["../main.py", "main.py"]]
+    rows = ",\n".join(f"    {json.dumps(pair)}" for pair in pairs)
     return f'{{\n  "version": "{VERSION}",\n  "urls": [\n{rows}\n  ]\n}}\n'
 
 

@@ -11,6 +11,7 @@ from ecg_host.wire import commands
 from ecg_node import VERSION
 from support.boards import blank_board, files_on, mpremote
 from support.nodes import needs_emulator, node_on, record
+from support.released import put_released_firmware, released_tree
 from support.talk import Talk
 
 PACKAGE = Path(__file__).parents[1] / "package.json"
@@ -19,15 +20,20 @@ PACKAGE = Path(__file__).parents[1] / "package.json"
 def test_the_package_lists_every_file():
     package = json.loads(PACKAGE.read_text())
     listed = {(f"lib/{place}".replace("lib/../", ""), PACKAGE.parent / source) for place, source in package["urls"]}
+    listed.remove(("lib/ecg_node/package.json", PACKAGE))
     assert (listed, package["version"]) == (set(firmware_files().items()), VERSION), "run tools/build_package_json.py"
 
 
 @needs_emulator
-def test_mip_installs_a_node_that_runs_on_its_defaults(tmp_path):
+@pytest.mark.parametrize("over_a_release", [False, True])
+def test_mip_installs_a_node_that_runs_on_its_defaults_and_leaves_nothing_stale(tmp_path, over_a_release):
     with blank_board() as node:
+        if over_a_release:
+            put_released_firmware(node, released_tree(tmp_path / "released"))
+            (node.folder / "lib/ecg_node/app.mpy").write_bytes(b"as `ecg-host flash` left it")
         mpremote(node.port, "mip", "install", PACKAGE, "+", "reset")
-        assert files_on(node) == {name: path.read_bytes() for name, path in firmware_files().items()}
         record(node.port, tmp_path / "a.ecgz", seconds=2)
+        assert files_on(node) == {name: path.read_bytes() for name, path in firmware_files().items()}
     recording = Recording(tmp_path / "a.ecgz")
     assert (recording.samples, recording.missing_samples, recording.profile) == (720, 0, "monitor")
 
