@@ -19,6 +19,8 @@ MISSING = protocol.MISSING
 LEAD_OFF = protocol.LEAD_OFF
 CLIPPED = protocol.CLIPPED
 
+BRIEF_GAP_S = 0.04  # a shorter gap is what a timer's late ticks leave, and is too short to hide a beat
+
 
 @dataclass(frozen=True)
 class InputScale:

@@ -52,7 +52,7 @@ def write_with_outage(name, outage_s, input_scale=None):
     writer = Writer(Path(name))
     writer.begin_stream(Placement(header, 0, input_scale))
     for frame in next(encode_frames(source, header, len(MV))):
-        writer.write_frame(replace(frame, index=frame.index + skipped * (frame.index > 0)).pack(frame_samples))
+        writer.write_frame(replace(frame, index=frame.index + skipped * (frame.index > 0)))
     writer.finish(len(MV) + skipped * frame_samples)
     writer.close()
 

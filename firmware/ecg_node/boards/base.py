@@ -14,7 +14,8 @@ def unwired() -> int:
 class Board:
     """`read`, `plus_is_off` and `minus_is_off` are called in an interrupt, so they must not allocate."""
 
-    reading_per_count = 1
+    reads_uv = False  # else `read` gives counts
+    scale_is_approximate = False
     # Where one 32-bit register shows the lead-off pins: its address and their bits. Reading it is quicker than calling.
     lead_off_register = lead_off_mask = 0
 
@@ -26,6 +27,19 @@ class Board:
     def defaults(self) -> "dict[str, object]":
         """The settings that depend on the board: pins, link and the ADC's scale."""
         raise NotImplementedError
+
+    def reset_cause(self) -> int:
+        """An index into `protocol.RESET_CAUSES`."""
+        import machine
+
+        names = ("PWRON_RESET", "HARD_RESET", "WDT_RESET", "DEEPSLEEP_RESET", "SOFT_RESET")
+        causes = [getattr(machine, name, None) for name in names]
+        cause = machine.reset_cause() if hasattr(machine, "reset_cause") else -1
+        return causes.index(cause) + 1 if cause in causes else 0
+
+    def system_has_room(self) -> bool:
+        """Whether the heap has left the radio its reserve, where the two share their memory."""
+        return True
 
     def open(self, settings: Settings) -> None:
         raise NotImplementedError

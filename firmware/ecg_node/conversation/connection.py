@@ -7,7 +7,7 @@ from micropython import const
 from ecg_node.conversation.frame_picker import FramePicker
 from ecg_node.conversation.key_challenge import KeyChallenge
 from ecg_node.conversation.packets import CommandReader, PacketWriter
-from ecg_node.conversation.stream import Stream, problem_message
+from ecg_node.conversation.stream import Stream, text_message
 from ecg_node.links.base import Link
 from ecg_node.settings import Settings
 from ecg_node.spec import protocol
@@ -25,7 +25,7 @@ class Connection:
         self._stream = stream
         self._challenge = KeyChallenge(settings.key if link.is_radio else None, settings.name)
         self._answer_ms = _PAIR_AND_ANSWER_MS if settings.pair else _ANSWER_MS
-        self._problem = problem_message(settings.problem) if settings.problem else b""
+        self._problem = text_message(protocol.PROBLEM, settings.problem) if settings.problem else b""
         self._picker = FramePicker(stream.backlog)
         self._reader = CommandReader()
         self._writer = PacketWriter(link.outgoing)
@@ -88,7 +88,7 @@ class Connection:
             if self._confirm(command.number(), command.number(), command.number()):
                 return
         elif kind == protocol.START:
-            self._start(command.number(), command.number(), bool(command.number()), command.blob().decode())
+            self._start(command)
         elif kind == protocol.STOP:
             if command.number() == self._stream.id:
                 self._stream.stop()
@@ -105,14 +105,16 @@ class Connection:
         self._picker.want(next_frame, wanted_mask)
         return next_frame >= self._stream.backlog.oldest_frame
 
-    def _start(self, boot_id: int, stream_id: int, audit: bool, profile: str) -> None:
+    def _start(self, command: CommandReader) -> None:
+        boot_id, stream_id, audit = command.number(), command.number(), bool(command.number())
+        profile, host_version = command.blob().decode(), command.number_or(protocol.FIRST_VERSION)
         stream = self._stream
         if boot_id == stream.boot_id and stream_id not in (0, stream.id) and not stream.is_running():
             try:
-                stream.start(stream_id, profile, audit)
+                stream.start(stream_id, profile, audit, host_version)
             except (ValueError, MemoryError, OSError) as error:
                 cause = _NO_MEMORY if isinstance(error, MemoryError) else str(error)
-                self._reply = problem_message("sampling did not start: " + cause)
+                self._reply = text_message(protocol.PROBLEM, "sampling did not start: " + cause)
                 return
             self._picker.follow(stream_id)
         self._reply = stream.header
@@ -146,6 +148,9 @@ class Connection:
             size = self._stream.put_status(self._status, self._challenge.has_key)
             size = self._stream.put_health(self._status, size, self._link.errors, self._reader.damaged_commands)
             self._writer.begin(self._status, 0, size, 0)
+        elif self._stream.crash and self._picker.stream_id:  # once, to a host that records
+            self._writer.begin(self._stream.crash, 0, len(self._stream.crash), 0)
+            self._stream.crash = b""
         else:
             self._is_sending_frame = bool(self._picker.stream_id) and self._picker.begin_next(self._writer)
             return self._is_sending_frame

@@ -30,7 +30,7 @@ class KeyChallenge:
             self.is_open = False
             self._expected = _hmac_sha256(self._key, protocol.ANSWER_PREFIX + nonce)
             fields = blob(self._node_name.encode()) + blob(nonce)
-            self.reply = put_numbers(protocol.CHALLENGE, protocol.FORMAT_VERSION) + fields
+            self.reply = put_numbers(protocol.CHALLENGE, protocol.FIRST_VERSION) + fields
 
     def check(self, answer: bytes) -> None:
         """One try a connection."""
@@ -39,4 +39,4 @@ class KeyChallenge:
         for ours, theirs in zip(expected, answer):  # the time taken must not tell how much was right
             difference |= ours ^ theirs
         self.is_open = not difference
-        self.reply = put_numbers(protocol.REFUSAL, protocol.FORMAT_VERSION)
+        self.reply = put_numbers(protocol.REFUSAL, protocol.FIRST_VERSION)

@@ -170,6 +170,10 @@ class CommandReader:
             shift += 7
         raise ValueError
 
+    def number_or(self, default: int) -> int:
+        """For a field that earlier hosts do not send."""
+        return self.number() if self._position <= self._content[0] else default
+
     def blob(self) -> bytes:
         size = self.number()
         start = self._position

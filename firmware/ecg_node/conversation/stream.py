@@ -14,15 +14,18 @@ from ecg_node.spec.profiles import parameters_for
 from ecg_node.storage.backlog import Backlog
 
 
-def problem_message(text: str) -> bytes:
-    return put_numbers(protocol.PROBLEM, protocol.FORMAT_VERSION) + blob(text.encode())
+def text_message(kind: int, text: str) -> bytes:
+    return put_numbers(kind, protocol.FIRST_VERSION) + blob(text.encode())
 
 
 class Stream:
-    def __init__(self, settings: Settings, sampler: Sampler, backlog: Backlog) -> None:
+    def __init__(self, settings: Settings, sampler: Sampler, backlog: Backlog, crash: str) -> None:
+        """`crash` is the exception that made the node start over, if one did."""
         self.boot_id = int.from_bytes(random_bytes(4), "little") >> 4
         self.id = 0  # chosen by the host that starts it
         self.header = b""
+        self.crash = text_message(protocol.CRASH, crash) if crash else b""
+        self._reset_cause = protocol.RESET_CAUSES.index("exception") if crash else sampler.board.reset_cause()
         self.backlog = backlog
         self._settings = settings
         self._sampler = sampler
@@ -32,7 +35,7 @@ class Stream:
     def is_running(self) -> bool:
         return self._framer is not None and not self._framer.finished
 
-    def start(self, stream_id: int, profile: str, audit: bool) -> None:
+    def start(self, stream_id: int, profile: str, audit: bool, host_version: int) -> None:
         """Raises ValueError or MemoryError if the codec cannot be built."""
         settings = self._settings
         profile = profile or settings.profile
@@ -41,11 +44,12 @@ class Stream:
         parameters = parameters_for(profile, round(settings.rate_hz), nv_per_count)
         mains_hz = settings.mains if isinstance(settings.mains, int) else 0
         every = protocol.audit_every_frames(profile, parameters.rate_hz, parameters.frame_samples) if audit else 0
+        version = min(host_version, protocol.FORMAT_VERSION)
         self._framer = None
         gc.collect()
         gc.threshold(TIDY_EVERY_BYTES)
-        self._framer = Framer(self._sampler, self.backlog, parameters, mains_hz, every)
-        header = put_numbers(protocol.HEADER, protocol.FORMAT_VERSION, stream_id, self.boot_id, rate_millihz)
+        self._framer = Framer(self._sampler, self.backlog, parameters, mains_hz, every, version > 1)
+        header = put_numbers(protocol.HEADER, version, stream_id, self.boot_id, rate_millihz)
         header += put_numbers(settings.span_uv, settings.span_counts, mains_hz, every)
         for field in (profile.encode(), settings.name.encode(), VERSION.encode(), parameters.pack()):
             header += blob(field)
@@ -77,10 +81,10 @@ class Stream:
     def put_status(self, target: bytearray, keyed: bool) -> int:
         """Up to the health counters. Returns its size. Hosts ask every few seconds, so this must not allocate."""
         target[0] = protocol.STATUS
-        target[1] = protocol.FORMAT_VERSION
+        target[1] = protocol.FIRST_VERSION
         size = put_number(target, 2, self.boot_id)
         size = put_number(target, size, self.id)
-        size = put_number(target, size, self.is_running() + 2 * self._sampler.lead_off() + 4 * keyed)
+        size = put_number(target, size, self._state() + 4 * keyed)
         size = put_number(target, size, self.backlog.oldest_frame)
         size = put_number(target, size, self.backlog.next_frame)
         return put_number(target, size, self._framer.samples_since_frame() if self._framer else 0)
@@ -91,4 +95,8 @@ class Stream:
         size = put_number(target, size, self.backlog.dropped_frames)
         size = put_number(target, size, link_errors)
         size = put_number(target, size, bad_commands)
-        return put_number(target, size, self._longest_slice_us)
+        size = put_number(target, size, self._longest_slice_us)
+        return put_number(target, size, self._reset_cause)
+
+    def _state(self) -> int:
+        return self.is_running() + 2 * self._sampler.lead_off() + 8 * self._sampler.board.scale_is_approximate

@@ -6,8 +6,9 @@ from micropython import const
 
 from ecg_node.codec import Encoder
 from ecg_node.codec.fields import put_number
+from ecg_node.sampling.flag_notes import MAX_CHANGES, FlagNotes
 from ecg_node.sampling.notch import Notch
-from ecg_node.sampling.sampler import FIRST_SLOT, MAX_FLAG_CHANGES, Sampler
+from ecg_node.sampling.sampler import FIRST_SLOT, Sampler
 from ecg_node.spec.parameters import Parameters
 from ecg_node.storage.backlog import Backlog
 
@@ -23,11 +24,18 @@ class Framer:
     """`work(None)` does one slice, and returns False if there was nothing to do."""
 
     def __init__(
-        self, sampler: Sampler, backlog: Backlog, parameters: Parameters, mains_hz: int, audit_every_frames: int
+        self,
+        sampler: Sampler,
+        backlog: Backlog,
+        parameters: Parameters,
+        mains_hz: int,
+        audit_every_frames: int,
+        lists_late: bool,
     ) -> None:
         self.finished = False  # the sampler has stopped, and all that it took is in the backlog
         self._sampler = sampler
         self._frame_slot = FIRST_SLOT
+        self._notes = FlagNotes(parameters.frame_samples, lists_late)
         self.work = self._slices(backlog, parameters, mains_hz, audit_every_frames).send
         self.work(None)  # the first slice allocates all that the others need
 
@@ -36,7 +44,7 @@ class Framer:
 
     def _slices(self, backlog: Backlog, parameters: Parameters, mains_hz: int, audit_every: int) -> "Generator[bool]":
         """A generator, because a local costs a fraction of an attribute or of a method's look-up."""
-        sampler = self._sampler
+        sampler, flags = self._sampler, self._notes
         count_waiting, take = sampler.waiting, sampler.take
         window_samples, frame_samples = parameters.window, parameters.frame_samples
         remove_hum = Notch(mains_hz, parameters.rate_hz).filter if mains_hz else None
@@ -44,14 +52,15 @@ class Framer:
         encode = encoder.work
         audit_encoder = Encoder(parameters.exact()) if audit_every else None
         window = array("H", range(window_samples))
-        head = bytearray(16 + 3 * MAX_FLAG_CHANGES)
+        head = bytearray(20 + 3 * MAX_CHANGES)
         short_samples = 0
         # Last, because on a small board it takes what is left.
-        backlog.reserve(len(head) + len(encoder.payload) + (len(audit_encoder.payload) if audit_encoder else 0))
+        payload_bytes = len(encoder.payload) + (len(audit_encoder.payload) if audit_encoder else 0)
+        backlog.reserve(len(head) + len(flags.late) + payload_bytes, sampler.board.system_has_room)
         yield False
         while not short_samples:
             auditor = audit_encoder if audit_every and not backlog.next_frame % audit_every else None
-            sampler.begin_frame()
+            sampler.begin_frame(flags)
             offset = 0
             while offset < frame_samples:
                 filled = 0
@@ -84,13 +93,16 @@ class Framer:
                 offset += window_samples
                 yield True
 
-            changes = sampler.flag_change_count()
+            changes, late_bytes = flags.change_count(), flags.late_bytes()
             notes = 4 * changes + (2 if auditor else 0) + (1 if short_samples else 0)
-            size = put_number(head, 0, 2 * backlog.next_frame + (1 if notes else 0))
+            size = put_number(head, 0, 2 * backlog.next_frame + (1 if notes or late_bytes else 0))
+            if late_bytes:
+                size = put_number(head, put_number(head, size, 0), 2 * late_bytes + (1 if notes else 0))
+            late_at = size
             if notes:
                 size = put_number(head, size, notes)
             for change in range(changes):
-                size = put_number(head, size, sampler.flag_changes[change])
+                size = put_number(head, size, flags.change(change))
                 if change & 31 == 31:
                     yield True
             if short_samples:
@@ -99,9 +111,13 @@ class Framer:
             if auditor:
                 audit_bytes = auditor.payload_stop - auditor.payload_start
                 size = put_number(head, size, audit_bytes)
-            while not backlog.begin_frame(size + audit_bytes + encoder.payload_stop - encoder.payload_start):
+            while not backlog.begin_frame(
+                size + late_bytes + audit_bytes + encoder.payload_stop - encoder.payload_start
+            ):
                 yield True
-            backlog.add(head, 0, size)
+            backlog.add(head, 0, late_at)
+            backlog.add(flags.late, 0, late_bytes)
+            backlog.add(head, late_at, size)
             if auditor:
                 backlog.add(auditor.payload, auditor.payload_start, auditor.payload_stop)
             backlog.add(encoder.payload, encoder.payload_start, encoder.payload_stop)

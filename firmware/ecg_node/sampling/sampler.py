@@ -13,6 +13,7 @@ import micropython
 from micropython import const
 
 from ecg_node.boards.base import Board
+from ecg_node.sampling.flag_notes import FlagNotes, note_change
 from ecg_node.settings import Settings
 
 TYPE_CHECKING = False
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
 
 ticks_us: "Callable[[], int]" = time.ticks_us  # type: ignore[assignment]  # they wrap at 2**30 on every board
 
-MAX_FLAG_CHANGES = const(128)
 FIRST_SLOT = const(0x3FFFFC00)  # the count wraps seconds into every stream, so no fault of that can hide for a month
 
 _MISSING = const(1)
@@ -34,6 +34,7 @@ _CLIPPED = const(4)
 _WRAP = const(0x3FFFFFFF)  # of ticks_us, and of every counter here
 _HALF_WRAP = const(0x20000000)
 _SILENCE_US = const(250000)
+_EXCESS_OF_1024 = const(25166)  # 0.024 in 1/2**20
 _RING_MASK = const(511)
 _GAP = const(0x20000000)  # an entry is this and a count of slots, or a reading with its flags from bit 16
 _MAX_GAP = const(0x1FFFFFFF)
@@ -44,7 +45,7 @@ _OPEN = const(0)
 _OPENS_US = const(1)  # when the next slot opens, a quarter of a period before its time
 _FRACTION = const(2)  # in 1/256 µs; only gaps need it, as there no tick corrects the rounding
 _PERIOD = const(3)  # in 1/256 µs
-_DIVISOR = const(4)  # 0 for none
+_READS_UV = const(4)  # 1 if the ADC gives µV, in steps of 1 mV
 _HEAD = const(5)
 _UNSAMPLED = const(6)  # slots that have yet to enter the ring as a gap
 _SLOTS = const(7)
@@ -59,12 +60,11 @@ _TAIL = const(14)
 _GAP_LEFT = const(15)
 _HELD = const(16)
 _FLAGS = const(17)
-_CHANGES = const(18)
-_ZERO = const(19)
-_PLAIN_FROM = const(20)  # the readings that are not clipped, by the front end or to 16 bits
-_PLAIN_COUNT = const(21)
-_WINDOW_OFFSET = const(22)  # in the frame
-_RING = const(23)
+_ZERO = const(18)
+_PLAIN_FROM = const(19)  # the readings that are not clipped, by the front end or to 16 bits
+_PLAIN_COUNT = const(20)
+_WINDOW_OFFSET = const(21)  # in the frame
+_RING = const(22)
 
 
 @micropython.viper
@@ -111,8 +111,8 @@ def _make_callback(shared: "array[int]", board: Board) -> "Callable[[object], ob
             return None
         into_slot_us = (int(now_us()) - state[_OPENS_US]) & _WRAP
         entry = int(read())
-        if state[_DIVISOR]:
-            entry //= state[_DIVISOR]
+        if state[_READS_UV]:  # times 1.024 and over 1024, as a division is a slow call
+            entry = (((entry >> 10) * _EXCESS_OF_1024 >> 10) + entry + 512) >> 10
         if ((state[_PERIOD_US] - 1 - into_slot_us) >> 31) | state[_UNSAMPLED]:  # not in the slot, or after a gap
             if into_slot_us >> 29:
                 return None  # early
@@ -146,27 +146,25 @@ def _make_callback(shared: "array[int]", board: Board) -> "Callable[[object], ob
 
 
 @micropython.viper
-def _take_plain(value: int, index: int, stop: int, state: ptr32, window: ptr16) -> int:
-    """What `_take` does, more quickly, up to the ring's end or an entry that needs a flag. `value` is scratch."""
+def _take_plain(index: int, window: ptr16, stop: int, state: ptr32) -> int:
+    """What `_take` does, more quickly, up to the ring's end or an entry that needs a flag."""
     if state[_FLAGS] | state[_GAP_LEFT]:
         return index
-    lowest = state[_PLAIN_FROM]
-    count = uint(state[_PLAIN_COUNT])
-    lowest_sample = lowest + 32768 - state[_ZERO]
+    lowest_reading = state[_PLAIN_FROM]
+    plain_readings = uint(state[_PLAIN_COUNT])
+    lowest_sample = lowest_reading + 32768 - state[_ZERO]
     start = index
     tail = state[_TAIL]
-    value = state[_HEAD]
-    value = (value if value >= tail else _RING_MASK + 1) - tail
-    if stop > index + value:
-        stop = index + value
-    to_ring = _RING + tail - index
+    head = state[_HEAD]
+    in_a_row = (head if head >= tail else _RING_MASK + 1) - tail
+    if stop > start + in_a_row:
+        stop = start + in_a_row
+    to_ring = _RING + tail - start
     while index - stop:
-        value = index + to_ring
-        value = state[value] - lowest
-        if uint(value) >= count:
+        above_lowest = state[index + to_ring] - lowest_reading
+        if uint(above_lowest) >= plain_readings:
             break
-        value += lowest_sample
-        window[index] = value
+        window[index] = above_lowest + lowest_sample
         index += 1
     if index > start:
         state[_HELD] = window[index - 1]
@@ -175,8 +173,8 @@ def _take_plain(value: int, index: int, stop: int, state: ptr32, window: ptr16) 
 
 
 @micropython.viper
-def _take(state: ptr32, window: ptr16, index: int, stop: int, changes: ptr32) -> int:
-    value = state[_HELD]
+def _take(state: ptr32, index: int, window: ptr16, stop: int, notes_state: object, late: object) -> int:
+    sample = state[_HELD]
     tail = state[_TAIL]
     while index < stop:
         if state[_GAP_LEFT]:
@@ -185,30 +183,24 @@ def _take(state: ptr32, window: ptr16, index: int, stop: int, changes: ptr32) ->
         else:
             if tail == state[_HEAD]:
                 break
-            value = state[_RING + tail]
+            entry = state[_RING + tail]
             tail = (tail + 1) & _RING_MASK
-            if value & _GAP:
-                state[_GAP_LEFT] = value & _MAX_GAP
-                value = state[_HELD]
+            if entry & _GAP:
+                state[_GAP_LEFT] = entry & _MAX_GAP
                 continue
-            flags = value >> 16
-            value &= 0xFFFF
-            if uint(value - state[_PLAIN_FROM]) >= uint(state[_PLAIN_COUNT]):
+            flags = entry >> 16
+            reading = entry & 0xFFFF
+            if uint(reading - state[_PLAIN_FROM]) >= uint(state[_PLAIN_COUNT]):
                 flags |= _CLIPPED
-            value += 32768 - state[_ZERO]
-            if value >> 16:
-                value = 0 if value < 0 else 65535
-            state[_HELD] = value
+            sample = reading + 32768 - state[_ZERO]
+            if sample >> 16:
+                sample = 0 if sample < 0 else 65535
         if flags != state[_FLAGS]:
             state[_FLAGS] = flags
-            count = state[_CHANGES]
-            if count < MAX_FLAG_CHANGES:
-                changes[count] = (state[_WINDOW_OFFSET] + index) << 3 | flags
-                state[_CHANGES] = count + 1
-            else:  # rather flag too much of this frame than too little
-                changes[count - 1] = changes[count - 1] | flags
-        window[index] = value
+            note_change(notes_state, state[_WINDOW_OFFSET] + index, flags, late)  # type: ignore[arg-type]
+        window[index] = sample
         index += 1
+    state[_HELD] = sample
     state[_TAIL] = tail
     return index
 
@@ -216,15 +208,15 @@ def _take(state: ptr32, window: ptr16, index: int, stop: int, changes: ptr32) ->
 class Sampler:
     def __init__(self, board: Board, settings: Settings) -> None:
         self.running = False
-        self.flag_changes = array("i", range(MAX_FLAG_CHANGES))  # 8 × offset in the frame + flags
-        self._board = board
+        self.board = board
+        self._notes: Any = None
         self._rate_hz = settings.rate_hz
         self._state = state = array("i", range(_RING + _RING_MASK + 1))  # from a generator it would grow by moving
         for field in range(_RING):
             state[field] = 0
         state[_PERIOD] = period = 256000000000 // round(1000 * settings.rate_hz)
         state[_PERIOD_US] = period >> 8
-        state[_DIVISOR] = board.reading_per_count if board.reading_per_count > 1 else 0
+        state[_READS_UV] = board.reads_uv
         state[_LEAD_OFF_MASK] = board.lead_off_mask
         state[_REGISTER_HIGH], state[_REGISTER_LOW] = divmod(board.lead_off_register, 1 << 24)
         state[_ZERO] = settings.zero_count
@@ -238,14 +230,14 @@ class Sampler:
             state[field] = 0
         state[_HELD] = 32768
         state[_SLOTS] = FIRST_SLOT
-        self._board.start(self._rate_hz, self._on_tick)
+        self.board.start(self._rate_hz, self._on_tick)
         state[_OPENS_US] = (ticks_us() - _WRAP - 1 + state[_PERIOD_US] - (state[_PERIOD_US] >> 2)) & _WRAP
         state[_OPEN] = 1
         self.running = True
 
     def stop(self) -> None:
         self._state[_OPEN] = 0  # first, as ticks can still arrive after the timer is stopped
-        self._board.stop()
+        self.board.stop()
         self.running = False
 
     def waiting(self) -> int:
@@ -264,31 +256,33 @@ class Sampler:
 
     def take(self, window: "array[int]", start: int, stop: int, window_offset: int) -> int:
         """Fill `window[start:stop]` with count + 32768, as far as there are samples. Returns how far that is."""
-        start = _take_plain(0, start, stop, self._state, window)
+        start = _take_plain(start, window, stop, self._state)
         if start < stop:  # again, in case it only met the ring's end
-            start = _take_plain(0, start, stop, self._state, window)
-        if start < stop:
-            self._state[_WINDOW_OFFSET] = window_offset
-            start = _take(self._state, window, start, stop, self.flag_changes)
-        return start
+            start = _take_plain(start, window, stop, self._state)
+        return self._take_flagged(window, start, stop, window_offset) if start < stop else start
 
-    def begin_frame(self) -> None:
-        self._state[_FLAGS] = self._state[_CHANGES] = 0
+    @micropython.native  # as bytecode, its frame would be too large for the stack
+    def _take_flagged(self, window: "array[int]", start: int, stop: int, window_offset: int) -> int:
+        self._state[_WINDOW_OFFSET] = window_offset
+        return _take(self._state, start, window, stop, self._notes.state, self._notes.late)
+
+    def begin_frame(self, notes: FlagNotes) -> None:
+        """`take` writes the frame's flags into `notes`."""
+        notes.clear()
+        self._notes = notes
+        self._state[_FLAGS] = 0
 
     def pad(self, samples: int) -> None:
         """After the stop, repeat the last value without noting a change of flags."""
         self._state[_GAP_LEFT] = samples
         self._state[_FLAGS] = _MISSING
 
-    def flag_change_count(self) -> int:
-        return self._state[_CHANGES]
-
     def slots(self) -> int:
         """Sampled or not, counted from `FIRST_SLOT` modulo 2**30."""
         return self._state[_SLOTS]
 
     def lead_off(self) -> bool:
-        return self.running and bool(self._board.plus_is_off() or self._board.minus_is_off())
+        return self.running and bool(self.board.plus_is_off() or self.board.minus_is_off())
 
     def missed_ticks(self) -> int:
         return self._state[_MISSED]

@@ -9,7 +9,11 @@ def name_for(unique_id: bytes) -> str:
     return "ecg-" + hexlify(sha256(unique_id).digest()[:2]).decode()
 
 
-def is_classic_esp32(machine: str) -> bool:
-    """Later chips add a letter and a digit, as in ESP32-S3. ESP32-PICO-D4 and ESP32-D2WD are the first chip."""
+def esp32_chip(machine: str) -> str:
+    """As "S3" or "C6"; empty for the first chip, which ESP32-PICO-D4 and ESP32-D2WD are too."""
     suffix = machine.split("ESP32")[-1].lstrip("-")
-    return not (suffix[1:2].isdigit() and suffix[0] in "CHPS")
+    return suffix.split()[0].split("-")[0] if suffix[1:2].isdigit() and suffix[0] in "CHPS" else ""
+
+
+def is_classic_esp32(machine: str) -> bool:
+    return not esp32_chip(machine)

@@ -1,6 +1,7 @@
 """The numbers of the wire format, shared with the host. docs/formats.md is the specification."""
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the newest. Each thing says the oldest version that can read it, so old hosts work while they can
+FIRST_VERSION = 1
 
 # Neither byte occurs in ASCII or UTF-8, so boot text and tracebacks never look like a packet.
 FLAG = 0xC0
@@ -13,6 +14,7 @@ STATUS = 2
 PROBLEM = 3
 CHALLENGE = 4
 REFUSAL = 5
+CRASH = 6
 # From the host.
 HELLO = 16
 ANSWER = 17
@@ -27,6 +29,13 @@ ANSWER_PREFIX = b"ecg-node answer 1"
 MISSING = 1
 LEAD_OFF = 2
 CLIPPED = 4
+
+# From version 2 on, a frame lists missing samples that come in runs this short, at a byte each.
+MOST_LATE_RUN = 3
+LATE_SKIP = 255  # a byte of that list that passes over so many samples and marks none
+
+# Why the node last started, in a status.
+RESET_CAUSES = ("", "power", "reset", "watchdog", "sleep", "soft reset", "exception")
 
 SERVICE_UUID = "8e6c0001-5d3b-4c57-9a41-7f0e2c9b6d15"
 STREAM_UUID = "8e6c0002-5d3b-4c57-9a41-7f0e2c9b6d15"

@@ -1,10 +1,14 @@
 """The frames that no host has confirmed yet, in a circle of bytes: each is its size in two bytes, then its body."""
 
+import gc
+
 import micropython
 from micropython import const
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from viper import ptr8
 
 _MOST_BYTES = const(24 * 1024)
@@ -30,19 +34,24 @@ class Backlog:
         self.capacity_bytes = 0
         self.clear()
 
-    def reserve(self, frame_bytes: int) -> None:
+    def reserve(self, frame_bytes: int, system_has_room: "Callable[[], bool]") -> None:
         """The first call takes 24 KB, or what a small heap can spare. Raises MemoryError if such a frame won't fit.
 
         The circle is never given back, as one stale pointer on the stack would keep it from being collected.
         """
         if not self.data:
             _spare = bytearray(_SPARE_BYTES)
+            may_grow = not system_has_room()  # nothing is left to save
             for size in range(_MOST_BYTES, frame_bytes + 1, -_STEP_BYTES):
                 try:
-                    self.data, self.capacity_bytes = bytearray(size), size
-                    break
+                    self.data = bytearray(size)
                 except MemoryError:
-                    pass
+                    continue
+                if may_grow or system_has_room() or size - _STEP_BYTES <= frame_bytes + 1:
+                    self.capacity_bytes = size
+                    break
+                self.data = bytearray()
+                gc.collect()  # an ESP32 gives a part of its heap that is empty back to the system
         if self.capacity_bytes < frame_bytes + 2:
             raise MemoryError
 

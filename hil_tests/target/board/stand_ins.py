@@ -85,9 +85,21 @@ class Radio:
 timer, radio = Timer(), Radio()
 
 
+def inputs_address():
+    return uctypes.addressof(port_c) + 16
+
+
 def install(sleep_ms, has_registers):
     Module("time", ticks_us=clock_us, ticks_ms=clock_ms.tell, ticks_diff=time.ticks_diff, sleep_ms=sleep_ms)
-    Module("machine", Pin=Pin, ADC=Adc, Timer=Timer, unique_id=lambda: b"target")
+    Module(
+        "machine",
+        Pin=Pin,
+        ADC=Adc,
+        Timer=Timer,
+        unique_id=lambda: b"target",
+        **({"mem32": None} if has_registers else {}),
+    )
+    Module("esp32", HEAP_DATA=0, idf_heap_info=lambda kind: ((0, 1 << 16),))
     Module("pyb", Pin=Pin, ADC=Adc, Timer=Timer)
     Module("stm", **({"GPIOC": uctypes.addressof(port_c), "GPIO_IDR": 16} if has_registers else {}))
     Module("bluetooth", BLE=lambda: radio, UUID=str)

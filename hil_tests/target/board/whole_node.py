@@ -124,10 +124,10 @@ class World:
         return timed_work
 
     def in_a_small_heap(self, reserve, free_bytes):
-        def cramped_reserve(frame_bytes):
+        def cramped_reserve(*arguments):
             gc.threshold(-1)
             self.ballast = heap.fill_but_for(free_bytes)
-            reserve(frame_bytes)
+            reserve(*arguments)
 
         return cramped_reserve
 
@@ -140,9 +140,14 @@ def main(settings, board="stm32", heap_limit_bytes=0, left_for_backlog_bytes=0, 
 
     from ecg_node import app, boards
     from ecg_node.conversation import stream
+    from ecg_node.conversation.connection import Connection
 
     if board == "esp32":
+        from ecg_node.boards import esp32
         from ecg_node.boards.esp32 import Esp32 as Board
+
+        Board._chip = ""
+        esp32._GPIO_IN[""] = stand_ins.inputs_address() - 4  # of which the node's pins are in the second word
     else:
         from ecg_node.boards.stm32 import Stm32 as Board
     if settings.get("replay"):
@@ -157,8 +162,8 @@ def main(settings, board="stm32", heap_limit_bytes=0, left_for_backlog_bytes=0, 
     boards.this_board = Board
     app.Settings.load = load
     stream.random_bytes = bytes  # a boot id of 0
-    app.Stream.work = world.timed(app.Stream.work, "stream")
-    app.Connection.work = world.timed(app.Connection.work, "connection")
+    stream.Stream.work = world.timed(stream.Stream.work, "stream")
+    Connection.work = world.timed(Connection.work, "connection")
     backlog = app.Backlog()
     app.Backlog = lambda: backlog
     if left_for_backlog_bytes:

@@ -7,6 +7,7 @@ from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
+from ecg_host.capture.restarts import quoted
 from ecg_host.capture.session import Session
 from ecg_host.capture.status import LinkStatus, Request
 from ecg_host.errors import EcgError
@@ -114,7 +115,8 @@ class Recorder:
             if now_s - max(session.heard_s, opened_s) > (
                 _SILENCE_WHEN_STOPPING_S if session.is_stopping else SILENCE_S
             ):
-                raise LinkError(f"No node answers on {self._link.name}. {self._link.silence_advice}")
+                printed = "" if session.has_answered else quoted(session.console_text.take())
+                raise LinkError(f"No node answers on {self._link.name}. {self._link.silence_advice}{printed}")
             if outgoing := session.commands_due(now_s):
                 if session.needs_sync:
                     await disk.run(session.sync)

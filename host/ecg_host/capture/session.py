@@ -5,23 +5,29 @@ particular reply: it compares the latest status with what it wants, and asks aga
 """
 
 import math
+import re
 import secrets
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from itertools import count
 
 from ecg_host.capture.keys import keys_folder, load_key
+from ecg_host.capture.restarts import ConsoleText, cause_in_words, quoted
 from ecg_host.capture.status import LinkStatus, Request
 from ecg_host.capture.stream_receiver import StreamReceiver
 from ecg_host.capture.timeline import Timeline
+from ecg_host.capture.warnings import node_warnings
 from ecg_host.errors import EcgError
+from ecg_host.recording.records import Restart
 from ecg_host.system.safe_files import check_output
 from ecg_host.wire import commands
 from ecg_host.wire.fields import MalformedError
-from ecg_host.wire.messages import Challenge, Header, Problem, Refusal, Status, parse_message
+from ecg_host.wire.messages import Challenge, Crash, Header, Problem, Refusal, Status, parse_message
 from ecg_host.wire.packets import MESSAGE_TAG, Packet, Parser
 
+_PIECES = re.compile(rb"[^\n]*\n|[^\n]+")
 _POLL_S = 5.0
 _ASK_AGAIN_S = 0.3
 _OVERDUE_S = 1800  # past the end asked for; no backlog would still reach back into the recording
@@ -32,7 +38,10 @@ class Session:
         self.status = status
         self.heard_s = -math.inf
         self.has_answered = self.is_stopping = self.is_complete = False
+        self.console_text = ConsoleText()
         self._request = request
+        self._warnings: set[str] = set()
+        self._restart: Restart | None = None  # the last
         self._is_radio = is_radio
         self._tell = tell
         self._parser = Parser()
@@ -56,10 +65,14 @@ class Session:
         self._hello_s = -math.inf
 
     def receive(self, data: bytes, now_s: float, moment: datetime) -> None:
-        for event in self._parser.feed(data):
-            if isinstance(event, Packet) and not self.is_complete:
-                with suppress(MalformedError):  # as good as lost, and so asked for again
-                    self._take_packet(event, now_s, moment)
+        for piece in _PIECES.findall(data):
+            self.console_text.feed(piece)
+            for event in self._parser.feed(piece):
+                if isinstance(event, Packet) and not self.is_complete:
+                    if event.tag == MESSAGE_TAG or (self._header and event.tag == self._header.stream_id):
+                        self.console_text.note_packet(self._parser.pending_bytes)
+                    with suppress(MalformedError):  # as good as lost, and so asked for again
+                        self._take_packet(event, now_s, moment)
         self._publish()
 
     def commands_due(self, now_s: float) -> bytes:
@@ -104,6 +117,10 @@ class Session:
         if self._timeline:
             try:
                 if was_running and not self.is_complete:
+                    if printed := self.console_text.take():
+                        self._tell(f"The node stopped answering.{quoted(printed)}")
+                        restart = Restart(self._timeline.end, "it stopped answering", printed)
+                        self._timeline.writer.write_message(restart.pack())
                     self._timeline.skip_to(self._timeline.position_by_clock(now_s))
             finally:
                 self._timeline.finish()
@@ -122,6 +139,10 @@ class Session:
                 self._take_status(message, packet.body, now_s, moment)
             case Problem():
                 raise EcgError(f"The node cannot record: {message.text}. `ecg-host flash` writes new settings.")
+            case Crash():
+                self._tell(f"The exception in the node was {message.text}.")
+                if self._timeline and self._restart and not self._restart.printed:  # no console carried it
+                    self._timeline.writer.write_message(replace(self._restart, printed=message.text).pack())
             case Challenge():
                 self._answer(message)
             case Refusal():
@@ -144,7 +165,7 @@ class Session:
         self.has_answered, self.heard_s, self._awaits_status = True, now_s, False
         self.status.state, self.status.lead_off, self.status.health = "streaming", status.lead_off, status.health
         if self._receiver and self._receiver.header.stream_id != status.stream_id:
-            self._tell("The node has restarted. The time without it is a gap.")
+            self._note_restart(status)
             self._drop_receiver()
         holds_signal = status.running or status.oldest_frame < status.next_frame
         if holds_signal and not self._receiver and self._header and self._header.stream_id == status.stream_id:
@@ -162,8 +183,23 @@ class Session:
             profile = timeline.header.profile if timeline else self._request.profile
             self._outgoing += commands.start(status.boot_id, self._proposed_id, profile, self._request.audit)
 
+    def _note_restart(self, status: Status) -> None:
+        if self._receiver and self._receiver.header.boot_id == status.boot_id:
+            self._tell("Another host has started the node anew. The time without it is a gap.")
+            return
+        cause, printed = cause_in_words(status.reset_cause), self.console_text.take()
+        self._tell(f"The node has restarted: {cause}. The time without it is a gap.{quoted(printed)}")
+        if self._timeline:
+            self._restart = Restart(self._timeline.end, cause, printed)
+            self._timeline.writer.write_message(self._restart.pack())
+
     def _adopt(self, header: Header, status: Status, now_s: float) -> None:
         is_ours, self._proposed_id = header.stream_id == self._proposed_id, _new_stream_id()
+        self.console_text.take()  # what it printed as it booted explains no later restart
+        for warning in node_warnings(header, status):
+            if warning not in self._warnings:
+                self._warnings.add(warning)
+                self._tell(warning)
         timeline = self._timeline or self._open_timeline(header, status, is_ours)
         self._receiver = StreamReceiver(header, status, timeline, now_s)
 
@@ -205,7 +241,8 @@ class Session:
         if timeline:
             status.recorded_s = timeline.samples / timeline.header.sample_rate_hz
             status.bits_per_sample = timeline.bits_per_sample
-            status.gaps, status.gap_s = timeline.gaps, timeline.missing_samples / timeline.header.sample_rate_hz
+            status.gaps, status.gap_s = timeline.gaps, timeline.gap_samples / timeline.header.sample_rate_hz
+            status.late_share = timeline.late_samples / max(timeline.samples, 1)
 
 
 def _new_stream_id() -> int:

@@ -28,3 +28,4 @@ class LinkStatus:
     bits_per_sample: float = 0.0
     gaps: int = 0  # those that nothing will fill any more
     gap_s: float = 0.0
+    late_share: float = 0.0  # of the samples: those that late ticks cost, which are not among the gaps above

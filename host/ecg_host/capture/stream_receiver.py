@@ -23,7 +23,7 @@ class StreamReceiver:
         frame = parse_frame(body, self.header.parameters.frame_samples)
         self.timeline.check_frame(frame)
         if self.ledger.add(frame.index, now_s):
-            self.timeline.add_frame(frame, body, now_s)
+            self.timeline.add_frame(frame, now_s)
 
     def take_status(self, status: Status) -> None:
         self.timeline.check_status(status)

@@ -6,7 +6,7 @@ from pathlib import Path
 from ecg_host.errors import EcgError
 from ecg_host.recording.records import MAX_GAP_DAYS, Placement
 from ecg_host.recording.writer import Writer
-from ecg_host.signals import MISSING
+from ecg_host.signals import BRIEF_GAP_S, MISSING
 from ecg_host.wire.frames import Frame
 from ecg_host.wire.messages import Header, Status
 
@@ -22,10 +22,10 @@ class Timeline:
         self.header = header
         self.limit = None if seconds is None else max(round(seconds * header.sample_rate_hz), 1)
         self.end = 0  # the position after the last frame known to exist
-        self.gaps = self.missing_samples = 0
+        self.gaps = self.gap_samples = self.late_samples = 0
         self._held_samples = self._held_end = 0
         self._origin = 0
-        self._gap_end = -1
+        self._gap_start = self._gap_end = -1
         self._sighting: tuple[int, float] | None = None  # a position of the node's, and when it was there
         self._next_clock = self._next_health = 0
         self._unwritten_status: bytes | None = None
@@ -65,9 +65,9 @@ class Timeline:
         self._next_clock = 0
         self.writer.begin_stream(Placement(header, origin))
 
-    def add_frame(self, frame: Frame, body: bytes, now_s: float) -> None:
+    def add_frame(self, frame: Frame, now_s: float) -> None:
         start = self._position(frame.index)
-        self.writer.write_frame(body)
+        self.writer.write_frame(frame)
         self.end = max(self.end, start + frame.samples)
         if not frame.is_empty:
             self._held_end = max(self._held_end, start)
@@ -134,7 +134,18 @@ class Timeline:
         """Returns how much of it lies in the recording."""
         start, stop = self._within_limit(start), self._within_limit(stop)
         if start < stop:
-            self.gaps += start != self._gap_end
-            self.missing_samples += stop - start
+            if start == self._gap_end:  # it goes on, and may no longer be brief
+                self._count_gap(-1)
+            else:
+                self._gap_start = start
             self._gap_end = stop
+            self._count_gap(1)
         return stop - start
+
+    def _count_gap(self, times: int) -> None:
+        samples = self._gap_end - self._gap_start
+        if samples < BRIEF_GAP_S * self.header.sample_rate_hz:
+            self.late_samples += times * samples
+        else:
+            self.gaps += times
+            self.gap_samples += times * samples

@@ -12,7 +12,7 @@ from ecg_host.capture.recorder import Recorder
 from ecg_host.capture.status import Request
 from ecg_host.cli import live
 from ecg_host.cli.options import add_decoder, add_force, add_profile, add_speed, positive_number, tell
-from ecg_host.cli.phrases import gaps_in_words
+from ecg_host.cli.phrases import recording_gaps_in_words
 from ecg_host.cli.status_line import StatusLine
 from ecg_host.emulator import front_ends
 from ecg_host.emulator.demo_signal import DESCRIPTION, demo_source
@@ -21,7 +21,7 @@ from ecg_host.emulator.node import NODE_NAME, EmulatedNode, why_unavailable
 from ecg_host.errors import EcgError
 from ecg_host.links.serial_port import SerialLink
 from ecg_host.recording import Recording
-from ecg_host.signals import MISSING, Trace
+from ecg_host.signals import Trace
 from ecg_host.system.safe_files import check_output
 
 
@@ -71,7 +71,7 @@ def _summarise(recording: Recording, original: Trace, decoder: str) -> None:
         error_energy += np.sum((trace.values[present] - truth) ** 2)
         energy, total, count = energy + float(truth @ truth), total + float(truth.sum()), count + len(truth)
     rate_hz = recording.sample_rate_hz
-    gaps = gaps_in_words(len(recording.spans(MISSING)), recording.missing_samples / rate_hz)
+    gaps = recording_gaps_in_words(recording)
     print(f"Recorded {recording.samples / rate_hz:.1f} s at {rate_hz:g} Hz in {recording.profile}, with {gaps}.")
     print(f"  bits per sample: {recording.bits_per_sample:.2f}, counting every byte of the file and its audit")
     if (variation := energy - total**2 / max(count, 1)) > 0:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ecg_host.cli.options import add_decoder, tell
-from ecg_host.cli.phrases import coarseness_warning, gaps_in_words
+from ecg_host.cli.phrases import coarseness_warning, recording_gaps_in_words
 from ecg_host.recording import Audit, Recording
 from ecg_host.recording.time_text import length_text
 from ecg_host.signals import CLIPPED, LEAD_OFF, MISSING
@@ -65,6 +65,10 @@ def _facts(recording: Recording, audit: Audit | None, decoder: str) -> dict[str,
         "node_name": recording.node_name or None,
         "firmware_version": recording.firmware_version,
         "gaps": [{"start_sample": start, "samples": stop - start} for start, stop in recording.spans(MISSING)],
+        "outages": [{"start_sample": start, "samples": stop - start} for start, stop in recording.outages],
+        "late_samples": recording.late_samples,
+        "restarts": [asdict(restart) for restart in recording.restarts],
+        "scale_is_approximate": recording.scale_is_approximate,
         "lead_off_samples": _flagged_samples(recording, LEAD_OFF),
         "clipped_samples": _flagged_samples(recording, CLIPPED),
         "markers": [asdict(marker) for marker in recording.markers],
@@ -74,7 +78,7 @@ def _facts(recording: Recording, audit: Audit | None, decoder: str) -> dict[str,
 
 
 def _rows(recording: Recording, audit: Audit | None, decoder: str) -> list[tuple[str, str]]:
-    parameters, rate_hz, gaps = recording.parameters, recording.sample_rate_hz, recording.spans(MISSING)
+    parameters, rate_hz, gaps = recording.parameters, recording.sample_rate_hz, recording.outages
     origin = f"node {recording.node_name}, firmware" if recording.node_name else "encoded by ecg-host"
     notch = f"notch at {recording.mains_hz} Hz" if recording.mains_hz else "notch off"
     rows = [
@@ -83,12 +87,17 @@ def _rows(recording: Recording, audit: Audit | None, decoder: str) -> list[tuple
         ("length", f"{length_text(recording.samples / rate_hz)}, {recording.samples} samples at {rate_hz:g} Hz"),
         ("profile", f"{recording.profile}: {parameters.measurements} of {parameters.window} samples, {notch}"),
         ("size", f"{recording.bits_per_sample:.3f} bits a sample in {recording.frames} frames, every byte counted"),
-        ("gaps", gaps_in_words(len(gaps), recording.missing_samples / rate_hz)),
+        ("gaps", recording_gaps_in_words(recording)),
     ]
     rows += _listed([f"{start / rate_hz:.3f} s to {stop / rate_hz:.3f} s" for start, stop in gaps])
     for label, flag in (("lead off", LEAD_OFF), ("clipped", CLIPPED)):
         if samples := _flagged_samples(recording, flag):
             rows.append((label, f"{samples / rate_hz:.2f} s"))
+    for restart in recording.restarts[:_LISTED]:
+        rows.append(("restart", f"at {restart.sample / rate_hz:.1f} s: {printable(restart.cause)}"))
+        rows += _listed([f"  {printable(line)}" for line in restart.printed.splitlines()])
+    if recording.scale_is_approximate:
+        rows.append(("scale", "approximate: the node's ADC has no calibration"))
     if recording.damaged_frames:
         rows.append(("damage", f"{recording.damaged_frames} damaged or cut off, and left out"))
     if not recording.finished:

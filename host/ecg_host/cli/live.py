@@ -41,7 +41,7 @@ def check_suffix(path: Path) -> None:
 
 
 def summary(status: LinkStatus) -> str:
-    gaps = gaps_in_words(status.gaps, status.gap_s)
+    gaps = gaps_in_words(status.gaps, status.gap_s, status.late_share)
     return f"{status.path}: {length_text(status.recorded_s)}, {status.bits_per_sample:.2f} bits a sample, {gaps}"
 
 

@@ -29,7 +29,7 @@ class HostNode:
     async def run(self) -> None:
         status, source, request = self.status, self._source, self._request
         header = make_header(source, request.profile or "monitor", audit=request.audit)
-        rate_hz, frame_samples = header.sample_rate_hz, header.parameters.frame_samples
+        rate_hz = header.sample_rate_hz
         limit = max(round(request.seconds * rate_hz), 1) if request.seconds else source.samples
         check_output(status.path, request.force)
         status.path.unlink(missing_ok=True)
@@ -40,7 +40,7 @@ class HostNode:
             status.has_file, status.state = True, "streaming"
             for frame in (frame for frames in encode_frames(source, header, limit) for frame in frames):
                 await asyncio.sleep(frame.samples / rate_hz / self._speed)
-                writer.write_frame(frame.pack(frame_samples))
+                writer.write_frame(frame)
                 samples = min(samples + frame.samples, limit)
                 status.recorded_s, status.bits_per_sample = samples / rate_hz, 8 * writer.size_bytes / samples
                 if self._is_stopping:

@@ -83,6 +83,7 @@ class EmulatedNode:
             "notify_blocks_us": 0,
             "notification_takes_us": 0,
             "usb_room_bytes": None,
+            "adc_is_calibrated": True,
         }
         self._reports: SimpleQueue[Event] = SimpleQueue()
         self._send_lock, self._radio_lock = threading.Lock(), threading.Lock()
@@ -139,8 +140,9 @@ class EmulatedNode:
         """Hold the firmware up, as a flash write does."""
         self.send("stall", duration_ms=duration_ms, masks_interrupts=masks_interrupts)
 
-    def reboot(self, down_ms: int = 0) -> None:
-        self.send("reboot", down_ms=down_ms)
+    def reboot(self, down_ms: int = 0, cause: str = "PWRON_RESET", last_words: str = "") -> None:
+        """`cause` is the name of one of `machine`'s constants. The console prints `last_words` first, as in a panic."""
+        self.send("reboot", down_ms=down_ms, cause=cause, last_words=last_words)
 
     def report(self) -> Event:
         """The node's `now_us`, its live `heap_bytes`, and whether the front end `is_awake`."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from ecg_host.recording.records import MAGIC, Clock, End, Marker, Placement, parse_record
+from ecg_host.recording.records import MAGIC, Clock, End, Marker, Placement, Restart, parse_record
 from ecg_host.wire.fields import MalformedError
 from ecg_host.wire.frames import Frame, parse_frame
 from ecg_host.wire.messages import Status
@@ -34,7 +34,9 @@ class Contents:
         self.streams: dict[int, Stream] = {}
         self.clocks: dict[int, Clock] = {}
         self.markers: list[Marker] = []
-        self.health: dict[str, int] = {}
+        self.restarts: dict[int, Restart] = {}  # by sample: a later one says more
+        self.status: Status | None = None  # the last
+        self.format_version = 0
         self.end: End | None = None
         self.size_bytes = 0
         self.refusal: str | None = None  # why an intact record was not accepted
@@ -102,8 +104,12 @@ class Contents:
 
     def _take_record(self, body: bytes) -> None:
         match record := parse_record(body):
-            case Placement() if record.header.stream_id not in self.streams:
-                self._take_stream(record)
+            case Placement():
+                self.format_version = max(self.format_version, record.header.format_version)
+                if record.header.stream_id not in self.streams:
+                    self._take_stream(record)
+            case Restart():
+                self.restarts[record.sample] = record
             case Clock():
                 self.clocks[record.sample] = record
             case Marker():
@@ -112,7 +118,7 @@ class Contents:
                 self._note_change(min(self.samples, record.samples))
                 self.end = record
             case Status():
-                self.health = record.health
+                self.status = record
 
     def _take_stream(self, placement: Placement) -> None:
         first = next(iter(self.streams.values())).placement if self.streams else placement

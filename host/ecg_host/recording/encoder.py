@@ -15,7 +15,7 @@ from ecg_host.recording.records import Placement
 from ecg_host.recording.writer import Writer
 from ecg_host.signals import MISSING, Counts, Flags, Source
 from ecg_host.system.safe_files import staged
-from ecg_host.wire.frames import Frame
+from ecg_host.wire.frames import Frame, flagged_frame
 from ecg_host.wire.messages import Header
 from ecg_node import VERSION
 from ecg_node.spec.profiles import parameters_for
@@ -57,7 +57,7 @@ def encode_source(
                     if source.start_time:
                         writer.write_clock(0, source.start_time)
                 for frame in frames:
-                    writer.write_frame(frame.pack(frame_samples))
+                    writer.write_frame(frame)
                 if progress:
                     progress(min(len(frames) * frame_samples, samples - frames[0].index * frame_samples))
             writer.finish(samples)
@@ -109,7 +109,7 @@ def encode_frames(source: Source, header: Header, samples: int) -> Iterator[list
         frames = []
         for row, payload in enumerate(codec.encode(rows)):
             own_flags = flags[row * frame_samples : (row + 1) * frame_samples]
-            frames.append(Frame(first_index + row, payload, len(own_flags), _flag_changes(own_flags), audits.get(row)))
+            frames.append(flagged_frame(first_index + row, payload, own_flags, audits.get(row)))
         yield frames
         first_index += len(frames)
 
@@ -141,10 +141,3 @@ def _hold_through_gaps(counts: Counts, flags: Flags, held_count: int) -> Counts:
         return counts
     latest = np.maximum.accumulate(np.where(missing, -1, np.arange(len(counts))))
     return np.where(latest < 0, held_count, counts[latest])
-
-
-def _flag_changes(flags: Flags) -> tuple[tuple[int, int], ...]:
-    if not flags.any():
-        return ()
-    offsets = np.flatnonzero(np.diff(flags, prepend=0))
-    return tuple(zip(offsets.tolist(), flags[offsets].tolist(), strict=True))

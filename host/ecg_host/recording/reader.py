@@ -12,10 +12,9 @@ from ecg_host.errors import EcgError
 from ecg_host.recording.audit import Audit, Auditor
 from ecg_host.recording.contents import Contents
 from ecg_host.recording.rebuild import Rebuilder
-from ecg_host.recording.records import MAX_GAP_DAYS, Marker, Placement
-from ecg_host.signals import MISSING, Floats, InputScale, Trace
+from ecg_host.recording.records import MAX_GAP_DAYS, Marker, Placement, Restart
+from ecg_host.signals import BRIEF_GAP_S, MISSING, Floats, InputScale, Trace
 from ecg_node.spec.parameters import Parameters
-from ecg_node.spec.protocol import FORMAT_VERSION
 
 _READ_BYTES = 1 << 20
 _BLOCK_SAMPLES = 1 << 18
@@ -71,7 +70,7 @@ class Recording:
 
     @property
     def format_version(self) -> int:
-        return FORMAT_VERSION  # the only one so far: any other is refused on opening
+        return self._contents.format_version
 
     @property
     def sample_rate_hz(self) -> float:
@@ -135,7 +134,28 @@ class Recording:
     @property
     def health(self) -> dict[str, int]:
         """The node's counters as last reported; empty for an encoded file."""
-        return dict(self._contents.health)
+        return dict(self._contents.status.health) if self._contents.status else {}
+
+    @property
+    def scale_is_approximate(self) -> bool:
+        """The node's ADC had no calibration, so heights may be off by a tenth or more."""
+        return bool(self._contents.status and self._contents.status.scale_is_approximate)
+
+    @property
+    def restarts(self) -> list[Restart]:
+        """Each time that the node started over: the `sample`, the `cause`, and what the board `printed`."""
+        return list(self._contents.restarts.values())
+
+    @property
+    def outages(self) -> list[tuple[int, int]]:
+        """The `(start, stop)` of each gap, but for those under 40 ms that a node's late ticks leave."""
+        shortest = BRIEF_GAP_S * self.sample_rate_hz if self.node_name else 0
+        return [(start, stop) for start, stop in self.spans(MISSING) if stop - start >= shortest]
+
+    @property
+    def late_samples(self) -> int:
+        """How many of the missing samples lie outside the outages."""
+        return self.missing_samples - sum(stop - start for start, stop in self.outages)
 
     @property
     def finished(self) -> bool:
@@ -207,7 +227,7 @@ class Recording:
                 if flag & MISSING and covered < position:
                     yield covered, position
                 covered = min(position + frame.samples, stop)
-                for run_start, run_stop, flags in frame.flag_runs() if frame.flag_changes else ():
+                for run_start, run_stop, flags in frame.flag_runs() if frame.flag_changes or frame.late else ():
                     if flags & flag:
                         yield max(position + run_start, start), min(position + run_stop, stop)
         if flag & MISSING:

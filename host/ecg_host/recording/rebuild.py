@@ -41,9 +41,7 @@ class Rebuilder:
         flags = np.full((len(indices), frame_samples), MISSING, np.uint8)
         for index in indices:
             if frame := stream.frames.get(index):
-                flags[index - first, : frame.samples] = 0
-                for run_start, run_stop, run_flags in frame.flag_runs():
-                    flags[index - first, run_start:run_stop] = run_flags
+                flags[index - first, : frame.samples] = frame.flags()
         start, stop = start - stream.position(first), stop - stream.position(first)
 
         if frames:

@@ -6,13 +6,12 @@ from fractions import Fraction
 from ecg_host.signals import InputScale
 from ecg_host.wire import fields
 from ecg_host.wire.messages import Header, Message, check_version, parse_message
-from ecg_node.spec.protocol import FORMAT_VERSION
 
 MAGIC = b"ECGZ"
 MAX_GAP_DAYS = 90
 MAX_NOTE_CHARACTERS = 1000
 
-_STREAM, _CLOCK, _MARKER, _END = 32, 33, 34, 35
+_STREAM, _CLOCK, _MARKER, _END, _RESTART = 32, 33, 34, 35, 36
 _MAX_POSITION = 1 << 48
 _MAX_UNIX_US = 10**17  # later than the year 5000
 _MIN_UNIX_US = -6 * 10**16  # the first century
@@ -27,7 +26,8 @@ class Placement:
     input_scale: InputScale | None = None
 
     def pack(self) -> bytes:
-        body = bytes([_STREAM, FORMAT_VERSION]) + fields.signed(self.origin) + fields.blob(self.header.pack())
+        body = bytes([_STREAM, self.header.format_version]) + fields.signed(self.origin)
+        body += fields.blob(self.header.pack())
         if self.input_scale is None:
             return body + fields.number(0)
         numerator, denominator = self.input_scale.per_count.as_integer_ratio()
@@ -69,7 +69,19 @@ class End:
         return bytes([_END]) + fields.signed(self.samples)
 
 
-def parse_record(body: bytes) -> Placement | Clock | Marker | End | Message | None:
+@dataclass(frozen=True)
+class Restart:
+    """The node started over at about this sample."""
+
+    sample: int
+    cause: str  # in words
+    printed: str  # the board's last lines, where a console carried them
+
+    def pack(self) -> bytes:
+        return bytes([_RESTART]) + fields.signed(self.sample) + fields.text(self.cause) + fields.text(self.printed)
+
+
+def parse_record(body: bytes) -> Placement | Clock | Marker | End | Restart | Message | None:
     reader = fields.Reader(body)
     kind = reader.number()
     if kind == _STREAM:
@@ -83,6 +95,8 @@ def parse_record(body: bytes) -> Placement | Clock | Marker | End | Message | No
         return Marker(max(_position(reader), 0), reader.text())
     if kind == _END:
         return End(max(_position(reader), 0))
+    if kind == _RESTART:
+        return Restart(max(_position(reader), 0), reader.text(), reader.text())
     return parse_message(body)
 
 

@@ -1,14 +1,18 @@
 """Appending to a recording. Every write goes straight to the system, so a killed process loses nothing it wrote."""
 
 import os
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
 from ecg_host.errors import EcgError
 from ecg_host.recording.records import MAGIC, MAX_NOTE_CHARACTERS, Clock, End, Marker, Placement, pack_marker
+from ecg_host.wire.frames import Frame
 from ecg_host.wire.packets import pack
+from ecg_node.spec.protocol import FIRST_VERSION
 
 _HEADER_EVERY_S = 300  # of signal; any one copy of a stream's header opens all of its frames
+_LATE_LIST_VERSION = 2
 _APPEND = os.O_WRONLY | os.O_APPEND | getattr(os, "O_BINARY", 0)
 
 
@@ -26,15 +30,21 @@ class Writer:
 
     def begin_stream(self, placement: Placement) -> None:
         self._repeat_header()
-        self._placement = placement
-        self.write_message(placement.pack())
+        self._declare(placement, FIRST_VERSION)
 
-    def write_frame(self, body: bytes) -> None:
+    def _declare(self, placement: Placement, version: int) -> None:
+        """A file says the oldest version that can read what it holds so far, whatever the node might yet send."""
+        self._placement = replace(placement, header=replace(placement.header, format_version=version))
+        self.write_message(self._placement.pack())
+
+    def write_frame(self, frame: Frame) -> None:
         assert self._placement is not None
         header = self._placement.header
+        if frame.late and header.format_version < _LATE_LIST_VERSION:
+            self._declare(self._placement, _LATE_LIST_VERSION)
         if self._seconds_since_header >= _HEADER_EVERY_S:
             self._repeat_header()
-        self._append(pack(body, header.stream_id))
+        self._append(pack(frame.pack(header.parameters.frame_samples), header.stream_id))
         self._seconds_since_header += header.parameters.frame_samples / header.sample_rate_hz
 
     def write_clock(self, sample: int, moment: datetime) -> None:

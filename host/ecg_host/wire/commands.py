@@ -22,7 +22,8 @@ def answer(key: bytes, nonce: bytes) -> bytes:
 
 def start(boot_id: int, stream_id: int, profile: str | None, audit: bool) -> bytes:
     """Naming the boot keeps a delayed copy from starting a second stream under the same id after a reboot."""
-    return _command(protocol.START, boot_id, stream_id, audit, tail=fields.text(profile or ""))
+    tail = fields.text(profile or "") + fields.number(protocol.FORMAT_VERSION)
+    return _command(protocol.START, boot_id, stream_id, audit, tail=tail)
 
 
 def stop(stream_id: int) -> bytes:

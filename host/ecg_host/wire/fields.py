@@ -45,12 +45,18 @@ class Reader:
                 return value
         raise MalformedError("a number is cut short or too long")
 
+    def number_or(self, default: int) -> int:
+        """For a field that earlier versions do not write."""
+        return self.number() if self.position < len(self._data) else default
+
     def signed(self) -> int:
         value = self.number()
         return -(value >> 1) - 1 if value & 1 else value >> 1
 
     def blob(self) -> bytes:
-        size = self.number()
+        return self.take(self.number())
+
+    def take(self, size: int) -> bytes:
         if self.position + size > len(self._data):
             raise MalformedError("a field is cut short")
         self.position += size

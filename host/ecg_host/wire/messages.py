@@ -11,6 +11,7 @@ from ecg_node.spec import protocol
 from ecg_node.spec.parameters import Parameters
 
 HEALTH_COUNTERS = ("missed_ticks", "ring_overruns", "dropped_frames", "link_errors", "bad_commands", "longest_slice_us")
+_KINDS = (protocol.HEADER, protocol.STATUS, protocol.PROBLEM, protocol.CHALLENGE, protocol.REFUSAL, protocol.CRASH)
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Header:
     node_name: str
     firmware_version: str
     parameters: Parameters
+    format_version: int = protocol.FIRST_VERSION  # that it takes to read the stream
 
     @property
     def sample_rate_hz(self) -> float:
@@ -34,7 +36,7 @@ class Header:
 
     def pack(self) -> bytes:
         scale = self.uv_per_count.as_integer_ratio()
-        numbers = (protocol.HEADER, protocol.FORMAT_VERSION, self.stream_id, self.boot_id, self.rate_millihz, *scale)
+        numbers = (protocol.HEADER, self.format_version, self.stream_id, self.boot_id, self.rate_millihz, *scale)
         return b"".join(
             [
                 *map(fields.number, (*numbers, self.mains_hz, self.audit_every_frames)),
@@ -55,11 +57,18 @@ class Status:
     next_frame: int
     samples_since_frame: int  # taken since the start of `next_frame`: the node's position as it sent this
     health: dict[str, int]
+    reset_cause: str = ""  # one of `protocol.RESET_CAUSES`; empty if not known
+    scale_is_approximate: bool = False  # the ADC has no calibration
 
 
 @dataclass(frozen=True)
 class Problem:
     text: str
+
+
+@dataclass(frozen=True)
+class Crash:
+    text: str  # the exception that made the firmware start over
 
 
 @dataclass(frozen=True)
@@ -73,7 +82,7 @@ class Refusal:
     pass
 
 
-Message = Header | Status | Problem | Challenge | Refusal
+Message = Header | Status | Problem | Crash | Challenge | Refusal
 
 
 class VersionError(EcgError):
@@ -81,32 +90,29 @@ class VersionError(EcgError):
 
     def __init__(self, version: int) -> None:
         super().__init__(
-            f"This is format version {version}, and ecg-host {VERSION} reads version {protocol.FORMAT_VERSION}. "
+            f"This is format version {version}, and ecg-host {VERSION} reads up to version {protocol.FORMAT_VERSION}. "
             "Upgrade ecg-host; for a node, `ecg-host flash` also puts matching firmware on it."
         )
 
 
-def check_version(reader: fields.Reader) -> None:
-    if (version := reader.number()) != protocol.FORMAT_VERSION:
+def check_version(reader: fields.Reader) -> int:
+    if not protocol.FIRST_VERSION <= (version := reader.number()) <= protocol.FORMAT_VERSION:
         raise VersionError(version)
+    return version
 
 
 def parse_message(body: bytes) -> Message | None:
     reader = fields.Reader(body)
     kind = reader.number()
-    if kind not in (protocol.HEADER, protocol.STATUS, protocol.PROBLEM, protocol.CHALLENGE, protocol.REFUSAL):
+    if kind not in _KINDS:
         return None
-    check_version(reader)
+    version = check_version(reader)
     if kind == protocol.HEADER:
-        return _parse_header(reader)
+        return _parse_header(reader, version)
     if kind == protocol.STATUS:
-        boot_id, stream_id, state, oldest, following, samples = (reader.number() for _ in range(6))
-        if not oldest <= following <= MAX_FRAMES:
-            raise fields.MalformedError("the backlog's ends make no sense")
-        health = {name: reader.number() for name in HEALTH_COUNTERS}
-        return Status(
-            boot_id, stream_id, bool(state & 1), bool(state & 2), bool(state & 4), oldest, following, samples, health
-        )
+        return _parse_status(reader)
+    if kind == protocol.CRASH:
+        return Crash(printable(reader.text()))
     if kind == protocol.PROBLEM:
         return Problem(printable(reader.text()))
     if kind == protocol.CHALLENGE:
@@ -114,7 +120,28 @@ def parse_message(body: bytes) -> Message | None:
     return Refusal()
 
 
-def _parse_header(reader: fields.Reader) -> Header:
+def _parse_status(reader: fields.Reader) -> Status:
+    boot_id, stream_id, state, oldest, following, samples = (reader.number() for _ in range(6))
+    if not oldest <= following <= MAX_FRAMES:
+        raise fields.MalformedError("the backlog's ends make no sense")
+    health = {name: reader.number() for name in HEALTH_COUNTERS}
+    reset_cause = dict(enumerate(protocol.RESET_CAUSES)).get(reader.number_or(0), "")
+    return Status(
+        boot_id=boot_id,
+        stream_id=stream_id,
+        running=bool(state & 1),
+        lead_off=bool(state & 2),
+        keyed=bool(state & 4),
+        oldest_frame=oldest,
+        next_frame=following,
+        samples_since_frame=samples,
+        health=health,
+        reset_cause=reset_cause,
+        scale_is_approximate=bool(state & 8),
+    )
+
+
+def _parse_header(reader: fields.Reader, version: int) -> Header:
     stream_id, boot_id, rate_millihz, span_uv, span_counts, mains_hz, audit_every = (reader.number() for _ in range(7))
     profile, node_name, firmware_version = (printable(reader.text()) for _ in range(3))
     if not (stream_id and span_counts and 1e-8 <= span_uv / span_counts <= 1e12):
@@ -127,7 +154,17 @@ def _parse_header(reader: fields.Reader) -> Header:
         raise fields.MalformedError(str(error)) from error
     scale = Fraction(span_uv, span_counts)
     return Header(
-        stream_id, boot_id, rate_millihz, scale, mains_hz, audit_every, profile, node_name, firmware_version, parameters
+        stream_id,
+        boot_id,
+        rate_millihz,
+        scale,
+        mains_hz,
+        audit_every,
+        profile,
+        node_name,
+        firmware_version,
+        parameters,
+        version,
     )
 
 

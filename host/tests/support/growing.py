@@ -34,7 +34,7 @@ class GrowingRecording:
 
     def write(self, indices=None):
         for frame in self.frames if indices is None else [self.frames[index] for index in indices]:
-            self.writer.write_frame(frame.pack(self.frame_samples))
+            self.writer.write_frame(frame)
         return self
 
     def finish(self):

@@ -12,7 +12,7 @@ from chips import Module
 from radio import Radio
 from repl import Repl
 from serial_lines import POLLIN, POLLOUT, Console, Line, Poll, TextStream
-from world import Reset, World
+from world import RESET_CAUSES, Reset, World
 
 _HALF_WRAP = 1 << 29
 _BOOT_TEXT = {
@@ -69,8 +69,9 @@ def main() -> None:
     uart = Line(world, config["uart"]) if config["uart"] else None
     radio = Radio(world)
 
-    def reboot(down_ms: int) -> None:
-        raise Reset(down_ms)
+    def reboot(down_ms: int, cause: str, last_words: str) -> None:
+        console.write_all(last_words.encode())
+        raise Reset(down_ms, cause)
 
     def report() -> None:
         gc.collect()
@@ -98,8 +99,9 @@ def main() -> None:
             if not repl.is_raw:
                 run_script("main.py")
             repl.run()
+            world.reset_cause = RESET_CAUSES["SOFT_RESET"]
         except Reset as reset:
-            down_ms = reset.args[0]
+            down_ms, world.reset_cause = reset.args[0], RESET_CAUSES[reset.args[1]]
         except KeyboardInterrupt:
             pass
 

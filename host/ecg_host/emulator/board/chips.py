@@ -5,7 +5,7 @@ from binascii import unhexlify
 
 from serial_lines import Line
 from uctypes import addressof
-from world import LEAD_OFF, Reset, World
+from world import LEAD_OFF, RESET_CAUSES, Reset, World
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -65,9 +65,12 @@ def build(world: World, uart: "Line | None") -> "dict[str, Module]":
                 raise ValueError("invalid pin")
 
         def read(self) -> int:
-            return world.entry & 0xFFFF
+            reading = world.entry & 0xFFFF  # on an ESP32, mV
+            return min(max(round((reading - 142) * 4096 / 3300), 0), 4095) if is_esp32 else reading
 
         def read_uv(self) -> int:
+            if not config["adc_is_calibrated"]:
+                raise OSError(-258)
             return 1000 * (world.entry & 0xFFFF)
 
     class Timer:
@@ -130,11 +133,13 @@ def build(world: World, uart: "Line | None") -> "dict[str, Module]":
         return uart
 
     def reset() -> None:
-        raise Reset(0)
+        raise Reset(0, "HARD_RESET")
 
     common = Module(Pin=Pin, UART=open_uart, reset=reset, unique_id=lambda: unhexlify(config["unique_id"]))
+    common = Module(common, reset_cause=lambda: world.reset_cause, **RESET_CAUSES)
     if is_esp32:
-        return {"machine": Module(common, ADC=ADC, DAC=Esp32Dac, Timer=Timer)}
+        esp32 = Module(HEAP_DATA=4, idf_heap_info=lambda kind: [(113840, 56000, 55296, 56000)])
+        return {"machine": Module(common, ADC=ADC, DAC=Esp32Dac, Timer=Timer), "esp32": esp32}
     machine = Module(common, Timer=MillisecondTimer)
     stm = Module(GPIOC=addressof(world.inputs) - 16, GPIO_IDR=16)
     return {"machine": machine, "pyb": Module(Pin=Pin, ADC=ADC, DAC=Stm32Dac, Timer=Timer), "stm": stm}

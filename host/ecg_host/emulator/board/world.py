@@ -15,6 +15,7 @@ _SCHEDULER_DEPTH = 8
 _MOST_DEBT_US = 500_000  # of real time; more is forgiven, or a paused emulator would race to catch up
 _BLOCK_SAMPLES = 4096
 MISSING, LEAD_OFF = 1 << 16, 2 << 16  # beside a reading in the signal file
+RESET_CAUSES = {"PWRON_RESET": 1, "HARD_RESET": 2, "WDT_RESET": 3, "DEEPSLEEP_RESET": 4, "SOFT_RESET": 5}
 
 
 def _real_us() -> float:
@@ -22,7 +23,7 @@ def _real_us() -> float:
 
 
 class Reset(BaseException):
-    """The board restarts."""
+    """The board restarts. Its arguments are how many ms that takes, and a key of `RESET_CAUSES`."""
 
 
 class Control:
@@ -73,6 +74,7 @@ class World:
         self.control.handlers.update(sprint=self._sprint)
         self.control.handlers.update(replace_signal=self._replace_signal, trace_dac=self._trace_dac)
         self.now_us = 0
+        self.reset_cause = RESET_CAUSES["PWRON_RESET"]
         self.entry = 0  # of the signal, now
         self.inputs = array("I", [0])  # a GPIO port's input register
         self.input_mask = 0  # the pins that are inputs: LO+ and LO-
