@@ -59,6 +59,14 @@ def test_lost_ticks_and_loose_electrodes_are_flagged_where_they_were(tmp_path, b
     assert recording.health["missed_ticks"] == 3007
 
 
+def test_a_recording_keeps_what_the_node_said_of_its_memory(tmp_path):
+    with node_on(real_ecg()) as node:
+        record(node.port, tmp_path / "a.ecgz", seconds=2)
+    recording = Recording(tmp_path / "a.ecgz")
+    assert (recording.battery_mv, recording.backlog_capacity_bytes) == (None, 24576)
+    assert recording.free_heap_bytes > 100_000
+
+
 def test_a_chattering_lead_off_pin_flags_too_much_rather_than_too_little(tmp_path):
     flags = np.resize(np.array([LEAD_OFF, LEAD_OFF, 0], np.uint8), 3600)
     with node_on(source_of(np.arange(3600), flags=flags)) as node:

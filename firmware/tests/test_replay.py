@@ -22,7 +22,7 @@ STEADY_STATE = """
 import micropython
 from array import array
 from ecg_node.boards.base import Board
-from ecg_node.boards.replay import ReplaySampler
+from ecg_node.sampling.replay import ReplaySampler
 from ecg_node.settings import Settings
 
 class Idle(Board):

@@ -126,7 +126,7 @@ def test_only_this_boards_outdated_keys_are_forgotten():
 @pytest.mark.parametrize(("mpy", "name"), [(0x1F06, "armv7emsp"), (0x2B06, "xtensawin"), (0x12F06, "rv32imc")])
 def test_modules_are_compiled_for_the_architecture_that_the_board_names(mpy, name):
     assert architecture_name(mpy) == name
-    header = compile_firmware(name)["lib/ecg_node/sampler.mpy"]
+    header = compile_firmware(name)["lib/ecg_node/sampling/sampler.mpy"]
     assert (header[1], header[2]) == (mpy & 255, mpy >> 8 & 63)
 
 

@@ -16,6 +16,7 @@ class Board:
 
     reads_uv = False  # else `read` gives counts
     scale_is_approximate = False
+    battery_mv = 0  # as last measured; 0 without a battery pin
     # Where one 32-bit register shows the lead-off pins: its address and their bits. Reading it is quicker than calling.
     lead_off_register = lead_off_mask = 0
 

@@ -29,7 +29,7 @@ class Connection:
         self._picker = FramePicker(stream.backlog)
         self._reader = CommandReader()
         self._writer = PacketWriter(link.outgoing)
-        self._status = bytearray(64)
+        self._status = bytearray(96)
         self._peer = 0
         self._has_peer = False
         self._heard_ms = ticks_ms()

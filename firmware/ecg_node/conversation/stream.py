@@ -30,7 +30,7 @@ class Stream:
         self._settings = settings
         self._sampler = sampler
         self._framer: Framer | None = None
-        self._longest_slice_us = 0
+        self._longest_slice_us = self._free_heap_bytes = 0
 
     def is_running(self) -> bool:
         return self._framer is not None and not self._framer.finished
@@ -58,6 +58,7 @@ class Stream:
         self._longest_slice_us = 0
         gc.threshold(-1)
         gc.collect()  # now, and not between two ticks
+        self._free_heap_bytes = gc.mem_free()  # counting walks the whole heap, which later would cost ticks
         self._sampler.start()
 
     def stop(self) -> None:
@@ -96,7 +97,10 @@ class Stream:
         size = put_number(target, size, link_errors)
         size = put_number(target, size, bad_commands)
         size = put_number(target, size, self._longest_slice_us)
-        return put_number(target, size, self._reset_cause)
+        size = put_number(target, size, self._reset_cause)
+        size = put_number(target, size, self._sampler.board.battery_mv)
+        size = put_number(target, size, self.backlog.capacity_bytes)
+        return put_number(target, size, self._free_heap_bytes)
 
     def _state(self) -> int:
         return self.is_running() + 2 * self._sampler.lead_off() + 8 * self._sampler.board.scale_is_approximate

@@ -25,6 +25,9 @@ class Link:
         """Send from the front of `outgoing`, and return how much went. Less than a chunk ends with a whole packet."""
         raise NotImplementedError
 
+    def show_battery(self, battery_mv: int) -> None:
+        """Called every few seconds on a node that measures its battery. It must not allocate."""
+
     def trust_peer(self) -> None:
         """Called for each command from a peer that has passed the key challenge."""
 

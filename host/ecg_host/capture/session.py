@@ -164,6 +164,8 @@ class Session:
             self._tell("This node has no key, so anyone in range can read its ECG. `ecg-host flash` gives it one.")
         self.has_answered, self.heard_s, self._awaits_status = True, now_s, False
         self.status.state, self.status.lead_off, self.status.health = "streaming", status.lead_off, status.health
+        self.status.battery_mv, self.status.free_heap_bytes = status.battery_mv, status.free_heap_bytes
+        self.status.backlog_capacity_bytes = status.backlog_capacity_bytes
         if self._receiver and self._receiver.header.stream_id != status.stream_id:
             self._note_restart(status)
             self._drop_receiver()

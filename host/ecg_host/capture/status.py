@@ -22,6 +22,9 @@ class LinkStatus:
     backlog_s: float = 0.0
     lead_off: bool = False
     health: dict[str, int] = field(default_factory=dict)
+    battery_mv: int | None = None  # this and the next two are None where the node does not tell
+    backlog_capacity_bytes: int | None = None
+    free_heap_bytes: int | None = None
     done: bool = False
     has_file: bool = False  # `path` is this recording, and not an older file that it will replace
     recorded_s: float = 0.0

@@ -73,6 +73,9 @@ def _facts(recording: Recording, audit: Audit | None, decoder: str) -> dict[str,
         "clipped_samples": _flagged_samples(recording, CLIPPED),
         "markers": [asdict(marker) for marker in recording.markers],
         "health": recording.health,
+        "battery_mv": recording.battery_mv,
+        "backlog_capacity_bytes": recording.backlog_capacity_bytes,
+        "free_heap_bytes": recording.free_heap_bytes,
         "audit": asdict(audit) | {"too_coarse": audit.too_coarse, "decoder": decoder} if audit else None,
     }
 
@@ -107,6 +110,11 @@ def _rows(recording: Recording, audit: Audit | None, decoder: str) -> list[tuple
         rows.append(("audit", f"{errors} with {decoder}; exact windows: {audit.windows}"))
     if recording.health:
         rows.append(("health", ", ".join(f"{name.replace('_', ' ')} {n}" for name, n in recording.health.items())))
+    if recording.battery_mv:
+        rows.append(("battery", f"{recording.battery_mv / 1000:.2f} V as last reported"))
+    if recording.backlog_capacity_bytes:
+        free_bytes = recording.free_heap_bytes or 0
+        rows.append(("memory", f"a backlog of {recording.backlog_capacity_bytes:,} bytes, and {free_bytes:,} free"))
     if recording.markers:
         rows.append(("markers", str(len(recording.markers))))
         rows += _listed([f"{marker.sample / rate_hz:.3f} s  {printable(marker.note)}" for marker in recording.markers])

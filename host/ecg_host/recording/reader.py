@@ -142,6 +142,21 @@ class Recording:
         return bool(self._contents.status and self._contents.status.scale_is_approximate)
 
     @property
+    def battery_mv(self) -> int | None:
+        """The node's battery as last reported; None if it has no battery pin."""
+        return self._contents.status.battery_mv if self._contents.status else None
+
+    @property
+    def backlog_capacity_bytes(self) -> int | None:
+        """How many bytes of frames the node could hold in RAM; None if it did not tell."""
+        return self._contents.status.backlog_capacity_bytes if self._contents.status else None
+
+    @property
+    def free_heap_bytes(self) -> int | None:
+        """What was left of the node's heap as it began to sample; None if it did not tell."""
+        return self._contents.status.free_heap_bytes if self._contents.status else None
+
+    @property
     def restarts(self) -> list[Restart]:
         """Each time that the node started over: the `sample`, the `cause`, and what the board `printed`."""
         return list(self._contents.restarts.values())

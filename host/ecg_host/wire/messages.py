@@ -59,6 +59,9 @@ class Status:
     health: dict[str, int]
     reset_cause: str = ""  # one of `protocol.RESET_CAUSES`; empty if not known
     scale_is_approximate: bool = False  # the ADC has no calibration
+    battery_mv: int | None = None  # None: the node has no battery pin
+    backlog_capacity_bytes: int | None = None  # in RAM. This and the next are None until a stream has started
+    free_heap_bytes: int | None = None  # as the stream started
 
 
 @dataclass(frozen=True)
@@ -126,6 +129,7 @@ def _parse_status(reader: fields.Reader) -> Status:
         raise fields.MalformedError("the backlog's ends make no sense")
     health = {name: reader.number() for name in HEALTH_COUNTERS}
     reset_cause = dict(enumerate(protocol.RESET_CAUSES)).get(reader.number_or(0), "")
+    battery_mv, backlog_capacity_bytes, free_heap_bytes = (reader.number_or(0) or None for _ in range(3))
     return Status(
         boot_id=boot_id,
         stream_id=stream_id,
@@ -138,6 +142,9 @@ def _parse_status(reader: fields.Reader) -> Status:
         health=health,
         reset_cause=reset_cause,
         scale_is_approximate=bool(state & 8),
+        battery_mv=battery_mv,
+        backlog_capacity_bytes=backlog_capacity_bytes,
+        free_heap_bytes=free_heap_bytes,
     )
 
 
