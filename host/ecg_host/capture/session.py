@@ -11,7 +11,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
-from itertools import count
 
 from ecg_host.capture.keys import keys_folder, load_key
 from ecg_host.capture.restarts import ConsoleText, cause_in_words, quoted
@@ -21,7 +20,8 @@ from ecg_host.capture.timeline import Timeline
 from ecg_host.capture.warnings import node_warnings
 from ecg_host.errors import EcgError
 from ecg_host.recording.records import Restart
-from ecg_host.system.safe_files import check_output
+from ecg_host.recording.writer import Writer
+from ecg_host.system.safe_files import check_output, free_name
 from ecg_host.wire import commands
 from ecg_host.wire.fields import MalformedError
 from ecg_host.wire.messages import Challenge, Crash, Header, Problem, Refusal, Status, parse_message
@@ -216,15 +216,14 @@ class Session:
             and held_s < (request.seconds or math.inf)
         )
         if not (is_ours or fits):
-            names = (path.with_stem(f"{path.stem}-earlier{number if number > 1 else ''}") for number in count(1))
-            path = next(name for name in names if not name.exists())
+            path = free_name(path, "earlier")
             self._tell(f"The node holds {held_s:.0f} s from an earlier recording. That goes to {path} first.")
-            return Timeline(path, header, None)
+            return Timeline(Writer(path, self._tell), header, None)
         if not is_ours:
             self._tell(f"The node was already running. This recording begins with the {held_s:.0f} s that it held.")
         check_output(path, request.force)
         path.unlink(missing_ok=True)  # only now that there is something to put in its place
-        self._timeline = Timeline(path, header, request.seconds)
+        self._timeline = Timeline(Writer(path, self._tell), header, request.seconds)
         self.status.has_file = True
         return self._timeline
 
@@ -241,6 +240,7 @@ class Session:
         frame_s = receiver.header.parameters.frame_samples / receiver.header.sample_rate_hz if receiver else 0.0
         status.backlog_s = status.pending_frames * frame_s
         if timeline:
+            status.path = timeline.writer.path
             status.recorded_s = timeline.samples / timeline.header.sample_rate_hz
             status.bits_per_sample = timeline.bits_per_sample
             status.gaps, status.gap_s = timeline.gaps, timeline.gap_samples / timeline.header.sample_rate_hz

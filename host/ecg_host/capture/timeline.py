@@ -1,7 +1,6 @@
 """One recording in the making: it lays a node's streams on one line of time, and counts what is missing."""
 
 from datetime import datetime
-from pathlib import Path
 
 from ecg_host.errors import EcgError
 from ecg_host.recording.records import MAX_GAP_DAYS, Placement
@@ -15,10 +14,10 @@ _HEALTH_EVERY_S = 300
 
 
 class Timeline:
-    """Creates `path`. Times in seconds are by a steady clock of the host's that also runs while it sleeps."""
+    """Takes over `writer`. Times in seconds are by a steady clock of the host's that also runs while it sleeps."""
 
-    def __init__(self, path: Path, header: Header, seconds: float | None) -> None:
-        self.writer = Writer(path)
+    def __init__(self, writer: Writer, header: Header, seconds: float | None) -> None:
+        self.writer = writer
         self.header = header
         self.limit = None if seconds is None else max(round(seconds * header.sample_rate_hz), 1)
         self.end = 0  # the position after the last frame known to exist

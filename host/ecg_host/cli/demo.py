@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> None:
         job: live.Job
         if reason := why_unavailable():
             tell(f"The firmware cannot run here: {reason}. The host's encoder, which gives the same bytes, stands in.")
-            job = HostNode(demo_source(arguments.seconds), path, request, arguments.speed)
+            job = HostNode(demo_source(arguments.seconds), path, request, arguments.speed, line.tell)
         else:
             node = EmulatedNode(front_ends.ideal(source), speed=arguments.speed, settings={"name": NODE_NAME})
             stack.enter_context(node)
@@ -60,7 +60,7 @@ def run(arguments: argparse.Namespace) -> None:
             raise failures[0]
     if not job.status.recorded_s:
         raise EcgError("Stopped before the first frame, so there is nothing to show.")
-    _summarise(Recording(path), original, arguments.decoder)
+    _summarise(Recording(job.status.path), original, arguments.decoder)
 
 
 def _summarise(recording: Recording, original: Trace, decoder: str) -> None:

@@ -1,6 +1,7 @@
 """For systems where the firmware cannot run: the host's own encoder, writing a recording at a node's pace."""
 
 import asyncio
+from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
 
@@ -15,12 +16,13 @@ from ecg_host.system.safe_files import check_output
 class HostNode:
     """Runs and stops like a `Recorder`."""
 
-    def __init__(self, source: Source, path: Path, request: Request, speed: float) -> None:
+    def __init__(self, source: Source, path: Path, request: Request, speed: float, tell: Callable[[str], None]) -> None:
         check_output(path, request.force)
         self.status = LinkStatus("host encoder", path)
         self._source = source
         self._request = request
         self._speed = speed
+        self._tell = tell
         self._is_stopping = False
 
     def stop(self) -> None:
@@ -33,7 +35,7 @@ class HostNode:
         limit = max(round(request.seconds * rate_hz), 1) if request.seconds else source.samples
         check_output(status.path, request.force)
         status.path.unlink(missing_ok=True)
-        writer, samples = Writer(status.path), 0
+        writer, samples = Writer(status.path, self._tell), 0
         try:
             writer.begin_stream(Placement(header, 0))
             writer.write_clock(0, datetime.now())
@@ -48,4 +50,5 @@ class HostNode:
             writer.finish(samples)
         finally:
             writer.close()
+            status.path = writer.path
             status.state, status.done = "finished", True

@@ -1,32 +1,55 @@
 """Appending to a recording. Every write goes straight to the system, so a killed process loses nothing it wrote."""
 
 import os
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
 from ecg_host.errors import EcgError
+from ecg_host.recording.guarded_file import GuardedFile
 from ecg_host.recording.records import MAGIC, MAX_NOTE_CHARACTERS, Clock, End, Marker, Placement, pack_marker
+from ecg_host.system.append_file import AppendFile
+from ecg_host.system.safe_files import being_recorded
 from ecg_host.wire.frames import Frame
 from ecg_host.wire.packets import pack
 from ecg_node.spec.protocol import FIRST_VERSION
 
 _HEADER_EVERY_S = 300  # of signal; any one copy of a stream's header opens all of its frames
 _LATE_LIST_VERSION = 2
-_APPEND = os.O_WRONLY | os.O_APPEND | getattr(os, "O_BINARY", 0)
 
 
 class Writer:
-    """Creates `path`, which must not exist. Raises `OSError` when the disk refuses."""
+    """Holds a recording's lock until it is closed. Raises `OSError` when the disk refuses.
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.size_bytes = 0
+    Args:
+        path: the file to create, which must not exist.
+        tell: makes it a guarded file, which is saved again if it is deleted, moved or written over, and hears of that.
+        reopen: add to the recording at `path` instead. `EcgError` if it is none, or is being recorded.
+    """
+
+    def __init__(self, path: Path, tell: Callable[[str], None] | None = None, *, reopen: bool = False) -> None:
         self.is_synced = True
+        self._path = path
         self._placement: Placement | None = None
         self._seconds_since_header = 0.0
-        self._descriptor = os.open(path, _APPEND | os.O_CREAT | os.O_EXCL, 0o666)
-        self._append(MAGIC)
+        with ExitStack() as on_failure:
+            file = on_failure.enter_context(AppendFile(path, create=not reopen))
+            if not file.claim():
+                raise being_recorded(path)
+            if reopen:
+                _check_magic(file, path)
+            else:
+                file.append(MAGIC)
+            self.size_bytes = file.stat().st_size
+            self._file = GuardedFile(file, path, tell) if tell else file
+            on_failure.pop_all()
+
+    @property
+    def path(self) -> Path:
+        """Where the file is now: a rescue may have had to give it another name."""
+        return self._file.path if isinstance(self._file, GuardedFile) else self._path
 
     def begin_stream(self, placement: Placement) -> None:
         self._repeat_header()
@@ -59,7 +82,7 @@ class Writer:
 
     def sync(self) -> None:
         self.is_synced = True
-        os.fsync(self._descriptor)
+        self._file.sync()
 
     def finish(self, samples: int) -> None:
         self._repeat_header()
@@ -67,7 +90,7 @@ class Writer:
         self.sync()
 
     def close(self) -> None:
-        os.close(self._descriptor)
+        self._file.close()
 
     def _repeat_header(self) -> None:
         if self._placement and self._seconds_since_header:
@@ -76,30 +99,30 @@ class Writer:
 
     def _append(self, data: bytes) -> None:
         self.is_synced = False
-        _write_all(self._descriptor, data)
+        self._file.append(data)
         self.size_bytes += len(data)
 
 
-def _write_all(descriptor: int, data: bytes) -> None:
-    while data:  # a full disk writes short first, and raises on the next try
-        data = data[os.write(descriptor, data) :]
+def _check_magic(file: AppendFile, path: Path) -> None:
+    if file.read(0, len(MAGIC)) != MAGIC:
+        raise EcgError(f"{path} does not begin like a recording, so nothing was added to it.")
+
+
+def append_message(path: str | os.PathLike[str], body: bytes) -> None:
+    """Add the message `body` to the recording at `path` in one step, so also while it is being recorded."""
+    try:
+        with AppendFile(Path(path)) as file:
+            _check_magic(file, Path(path))
+            file.append(pack(body))
+            file.sync()
+    except OSError as error:
+        raise EcgError(f"Could not add to {path}: {error.strerror}.") from error
 
 
 def append_marker(path: str | os.PathLike[str], sample: int, note: str) -> None:
-    """Add a note at a sample of a recording, also while it is being recorded."""
+    """Add a `note` at a `sample` of the recording at `path`, also while it is being recorded."""
     if len(note) > MAX_NOTE_CHARACTERS:
         raise EcgError(f"A marker's note holds at most {MAX_NOTE_CHARACTERS} characters. Shorten it.")
     if sample < 0:
         raise EcgError("A marker cannot lie before the start of the recording.")
-    try:
-        with open(path, "rb") as existing:
-            if existing.read(len(MAGIC)) != MAGIC:
-                raise EcgError(f"{path} does not begin like a recording, so no marker was added to it.")
-        descriptor = os.open(path, _APPEND)
-        try:
-            _write_all(descriptor, pack(pack_marker(Marker(int(sample), note))))
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
-    except OSError as error:
-        raise EcgError(f"Could not add the marker to {path}: {error.strerror}.") from error
+    append_message(path, pack_marker(Marker(int(sample), note)))
