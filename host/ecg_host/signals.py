@@ -36,7 +36,7 @@ class Source:
 
     read_blocks: Callable[[], Iterator[tuple[Counts, Flags]]]  # counts under a MISSING flag mean nothing
     samples: int
-    sample_rate_hz: float  # 128 to 500; kept to a millihertz
+    sample_rate_hz: float  # for the codec, 128 to 500 and a whole number of millihertz
     uv_per_count: Fraction  # a guess from the amplitude where `input_scale` is set
     sample_bits: int = 16  # every count fits a signed integer this wide: 16 or 24
     input_scale: InputScale | None = None

@@ -5,24 +5,23 @@ from pathlib import Path
 
 from ecg_host.cli.batch import Job, add_jobs, convert_file, convert_folder
 from ecg_host.cli.excerpts import add_excerpt_options, open_excerpt
-from ecg_host.cli.max_gap import add_max_gap
 from ecg_host.errors import EcgError
 from ecg_host.exports import export
 from ecg_host.exports.wfdb_record import record_name_for
+from ecg_host.inputs import main_file
 from ecg_host.signals import MISSING
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", type=Path, metavar="IN.ecgz", help="a recording, or a folder of them")
+    parser.add_argument("input", type=Path, metavar="INPUT", help="a recording, a folder of them, or a signal file")
     parser.add_argument("output", type=Path, metavar="OUT", help="a .csv, .hea (WFDB) or .edf file, or a folder")
     add_excerpt_options(parser)
     parser.add_argument("--format", choices=("csv", "hea", "edf"), help="what to write for a folder (default: csv)")
-    add_max_gap(parser)
     add_jobs(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    if arguments.input.is_dir():
+    if main_file(arguments.input).is_dir():
         suffix = arguments.format or "csv"
         rename = record_name_for if suffix == "hea" else str
         convert_folder(_decode, arguments, (".ecgz",), lambda source: f"{rename(source.stem)}.{suffix}")

@@ -6,9 +6,10 @@ from pathlib import Path
 
 from ecg_host.cli.batch import Job, add_jobs, convert_file, convert_folder
 from ecg_host.cli.input_options import add_input_options, source_from_arguments
-from ecg_host.cli.options import add_force, add_profile, positive_number
+from ecg_host.cli.options import add_force, add_profile, duration
 from ecg_host.errors import EcgError
 from ecg_host.exports import refuse_replacing
+from ecg_host.inputs import main_file
 from ecg_host.recording import Recording
 from ecg_host.recording.encoder import encode_source
 from ecg_host.system.progress import progress_bar
@@ -22,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("output", type=Path, metavar="OUT.ecgz", help="the recording to write, or a folder")
     add_profile(parser)
     add_input_options(parser)
-    parser.add_argument("--seconds", type=positive_number, metavar="S", help="take only the first S seconds")
+    parser.add_argument("--seconds", type=duration, metavar="S", help="take only the first S seconds, or as 15:00")
     parser.add_argument("--mains", choices=("50", "60", "off"), default="off", help="the notch in Hz (default: off)")
     parser.add_argument("--audit", action="store_true", help="add exact windows from which `info` measures the error")
     add_force(parser)
@@ -35,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    if arguments.input.is_dir() and not Path(f"{arguments.input}.hea").is_file():
+    if main_file(arguments.input).is_dir():
         convert_folder(_encode, arguments, _FOLDER_SUFFIXES, lambda source: f"{source.stem}.ecgz")
     else:
         convert_file(_encode, arguments)

@@ -6,27 +6,35 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from ecg_host.cli.input_options import INPUT_HELP, add_input_options, input_from_arguments
 from ecg_host.cli.options import add_decoder, tell
 from ecg_host.cli.phrases import coarseness_warning, recording_gaps_in_words
 from ecg_host.recording import Audit, Recording
+from ecg_host.recording.signal_file import SignalFile
 from ecg_host.recording.time_text import length_text
 from ecg_host.signals import CLIPPED, LEAD_OFF, MISSING
 from ecg_host.wire.messages import printable
 
 _LISTED = 10
+_CODING_FACTS = (  # null for a signal file
+    *("format_version", "frames", "damaged_frames", "bits_per_sample", "profile", "window", "measurements"),
+    *("ones", "seed", "frame_samples", "firmware_version"),
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", type=Path, metavar="IN.ecgz")
+    parser.add_argument("input", type=Path, metavar="INPUT", help=INPUT_HELP)
     parser.add_argument("--json", action="store_true", help="for programs")
     add_decoder(parser)
+    add_input_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    recording = Recording(arguments.input)
+    recording = input_from_arguments(arguments.input, arguments)
     audit = recording.audit(arguments.decoder)
     if arguments.json:
-        print(json.dumps(_facts(recording, audit, arguments.decoder), indent=2))
+        unknown = dict.fromkeys(_CODING_FACTS if isinstance(recording, SignalFile) else ())
+        print(json.dumps(_facts(recording, audit, arguments.decoder) | unknown, indent=2))
     else:
         for label, text in _rows(recording, audit, arguments.decoder):
             print(f"{label:10} {text}")
@@ -92,6 +100,9 @@ def _rows(recording: Recording, audit: Audit | None, decoder: str) -> list[tuple
         ("size", f"{recording.bits_per_sample:.3f} bits a sample in {recording.frames} frames, every byte counted"),
         ("gaps", recording_gaps_in_words(recording)),
     ]
+    if isinstance(recording, SignalFile):
+        unit = "mV" if recording.unit == "mV" else "not known"
+        rows = [("file", f"{recording.path}, a signal file"), *rows[1:3], ("unit", unit), rows[-1]]
     rows += _listed([f"{start / rate_hz:.3f} s to {stop / rate_hz:.3f} s" for start, stop in gaps])
     for label, flag in (("lead off", LEAD_OFF), ("clipped", CLIPPED)):
         if samples := _flagged_samples(recording, flag):

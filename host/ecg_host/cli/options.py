@@ -24,6 +24,22 @@ def non_negative_number(text: str) -> float:
     return value
 
 
+def time_offset(text: str) -> float:
+    """The seconds in `text`: a number, minutes and seconds as 15:00, or 1:30:00 with hours."""
+    if ":" not in text:
+        return non_negative_number(text)
+    from ecg_host.recording.time_text import clock_seconds
+
+    if (seconds := clock_seconds(text)) is None:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a time. Write seconds, or as 15:00 or 1:30:00")
+    return seconds
+
+
+def duration(text: str) -> float:
+    """As `time_offset`, and more than 0."""
+    return positive_number(str(time_offset(text)))
+
+
 def add_profile(parser: argparse.ArgumentParser, default: str | None = "monitor") -> None:
     shown = default or "the node's own setting"
     parser.add_argument("--profile", choices=PROFILE_NAMES, default=default, help=f"how to compress (default: {shown})")

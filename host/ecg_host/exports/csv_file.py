@@ -31,6 +31,6 @@ def _decimals(excerpt: Excerpt) -> int:
     step = excerpt.per_count
     tenth = math.ceil(1 - math.log10(step))
     exact = next((decimals for decimals in range(max(tenth + 6, 1)) if (step * 10**decimals).denominator == 1), None)
-    if excerpt.recording.profile == "lossless":
+    if excerpt.recording.is_exact:
         return max(tenth + 6, 0) if exact is None else exact
     return max(tenth + 1, 0) if exact is None else max(tenth, exact)

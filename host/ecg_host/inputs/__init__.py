@@ -12,7 +12,7 @@ from ecg_host.errors import EcgError
 from ecg_host.inputs.counts import flags_of, to_source
 from ecg_host.inputs.edf_file import is_edf, read_edf
 from ecg_host.inputs.lead import BLOCK_SAMPLES, DEFAULT_MAX_GAP_HOURS, Blocks, Choices, Lead, unit_named
-from ecg_host.inputs.resample import check_rate
+from ecg_host.inputs.resample import CODEC_RATES, RateRange, check_rate
 from ecg_host.inputs.text import read_text
 from ecg_host.inputs.wfdb_record import header_of, read_wfdb
 from ecg_host.signals import Source
@@ -25,6 +25,7 @@ def open_source(
     rate_hz: float | None = None,
     unit: str | None = None,
     max_gap_hours: float = DEFAULT_MAX_GAP_HOURS,
+    rates: RateRange = CODEC_RATES,
 ) -> Source:
     """One lead of a WFDB record, an EDF file or a text file. `rate_hz` and `unit` overrule what the file says."""
     unit = None if unit is None else _checked_unit(unit)
@@ -34,7 +35,12 @@ def open_source(
     if rate_hz is not None and rate_hz != lead.rate_hz:
         notice = f"The file says {lead.rate_hz:g} Hz; reading it at {rate_hz:g} Hz as asked."
         lead = replace(lead, rate_hz=rate_hz, notices=(*lead.notices, notice))
-    return to_source(replace(lead, unit=unit or lead.unit, start_time=_aware(lead.start_time)))
+    return to_source(replace(lead, unit=unit or lead.unit, start_time=_aware(lead.start_time)), rates)
+
+
+def main_file(path: Path) -> Path:
+    """The file that `path` stands for: a WFDB record's header, or else itself."""
+    return header_of(path) or path
 
 
 def source_from_array(values: ArrayLike, sample_rate_hz: float, unit: str = "mV") -> Source:

@@ -10,7 +10,7 @@ import numpy as np
 from ecg_host.errors import EcgError
 from ecg_host.inputs.grid import MAX_COUNT, find_grid
 from ecg_host.inputs.lead import UV_PER_UNIT, Blocks, Lead
-from ecg_host.inputs.resample import check_rate, into_range
+from ecg_host.inputs.resample import CODEC_RATES, RateRange, check_rate, into_range
 from ecg_host.signals import MISSING, Counts, Flags, InputScale, Source
 
 _FINEST_UV = Fraction(1, 1000)  # the node's scale is a whole number of nanovolts
@@ -31,11 +31,12 @@ class _Survey:
     swing: float
 
 
-def to_source(lead: Lead) -> Source:
+def to_source(lead: Lead, rates: RateRange = CODEC_RATES) -> Source:
+    """`lead` as whole counts, at a rate among `rates`."""
     check_rate(lead.rate_hz)
     uv_per_unit = UV_PER_UNIT.get(lead.unit or "")
     lead, exact = _in_counts(lead, uv_per_unit)
-    lead = into_range(lead)
+    lead = into_range(lead, rates)
     survey = _survey(lead)
     reach = max(-survey.low, survey.high) if uv_per_unit else (survey.high - survey.low + 1) // 2
     if reach > MAX_COUNT:
@@ -65,7 +66,7 @@ def to_source(lead: Lead) -> Source:
     return Source(
         read_blocks,
         lead.samples,
-        round(lead.rate_hz, 3),
+        round(lead.rate_hz, 3) if rates == CODEC_RATES else lead.rate_hz,
         uv_per_count,
         sample_bits=16 if _fits(survey, offset, 16) else 24,
         input_scale=scale,

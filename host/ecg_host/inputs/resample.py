@@ -1,7 +1,7 @@
-"""Bringing a rate into the codec's range by a whole factor, block by block, with gaps kept in their place."""
+"""Bringing a rate into a range by a whole factor, block by block, with gaps kept in their place."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,10 +9,23 @@ from ecg_host.errors import EcgError
 from ecg_host.inputs.lead import Blocks, Lead
 from ecg_host.signals import MISSING, Flags, Floats
 
-MIN_RATE_HZ, MAX_RATE_HZ = 128, 500
 MIN_INPUT_RATE_HZ, MAX_INPUT_RATE_HZ = 20, 50_000
 
 _HALF_WIDTH = 16  # of the low-pass filter, in samples of the slower rate
+
+
+@dataclass(frozen=True)
+class RateRange:
+    """The rates that a `user` of the signal takes as they are."""
+
+    low_hz: int
+    high_hz: int
+    user: str
+
+
+CODEC_RATES = RateRange(128, 500, "the codec")
+DRAWN_RATES = RateRange(100, 2048, "drawing")  # more would only slow the page and swell the PDF
+ANY_RATE = RateRange(MIN_INPUT_RATE_HZ, MAX_INPUT_RATE_HZ, "reading")
 
 
 def check_rate(rate_hz: float) -> None:
@@ -23,16 +36,17 @@ def check_rate(rate_hz: float) -> None:
         )
 
 
-def into_range(lead: Lead) -> Lead:
-    """`lead` itself if the codec takes its rate, and otherwise a resampled one that says so."""
-    up, down = math.ceil(MIN_RATE_HZ / lead.rate_hz), math.ceil(lead.rate_hz / MAX_RATE_HZ)
+def into_range(lead: Lead, rates: RateRange) -> Lead:
+    """`lead` itself if its rate is among `rates`, and otherwise a resampled one that says so."""
+    up, down = math.ceil(rates.low_hz / lead.rate_hz), math.ceil(lead.rate_hz / rates.high_hz)
     if up == down == 1:
         return lead
     if down > 1:  # a whole rate suits other software better: 2048 Hz becomes 256, not 409.6
-        factors = range(down, math.floor(2 * lead.rate_hz / MAX_RATE_HZ) + 1)
+        factors = range(down, math.floor(2 * lead.rate_hz / rates.high_hz) + 1)
         down = next((factor for factor in factors if lead.rate_hz % factor == 0), down)
     rate_hz = lead.rate_hz * up / down
-    notice = f"Resampled from {lead.rate_hz:g} Hz to {rate_hz:g} Hz: the codec takes {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz."
+    reason = f"{rates.user} takes {rates.low_hz} to {rates.high_hz} Hz"
+    notice = f"Resampled from {lead.rate_hz:g} Hz to {rate_hz:g} Hz: {reason}."
     return replace(
         lead,
         read_blocks=lambda: _resampled(lead.read_blocks(), up, down),

@@ -116,6 +116,11 @@ class Recording:
         return self._placement.header.profile
 
     @property
+    def is_exact(self) -> bool:
+        """Every sample reads as it was taken: no lossy profile has been at it."""
+        return self.profile == "lossless"
+
+    @property
     def parameters(self) -> Parameters:
         return self._placement.header.parameters
 
@@ -257,9 +262,7 @@ class Recording:
 
     def read(self, start: int = 0, stop: int | None = None, decoder: str = DEFAULT_DECODER) -> Trace:
         """Rebuild the samples from `start` up to `stop`, or to the end."""
-        start, stop = self._clamp(start, stop)
-        if stop - start > _MAX_READ_SAMPLES:
-            raise EcgError(f"{stop - start} samples are too many to hold at once. Read a part, or use blocks().")
+        start, stop = self._readable(start, stop)
         check_decoder_name(decoder)
         self._decoders_used.add(decoder)
         values = np.full(stop - start, np.nan)
@@ -268,7 +271,7 @@ class Recording:
             for first in range(max(start, own_start), min(stop, own_stop), _BLOCK_SAMPLES):
                 last = min(first + _BLOCK_SAMPLES, stop, own_stop)
                 counts, flags[first - start : last - start] = self._rebuilder.rebuild(stream, first, last, decoder)
-                values[first - start : last - start] = _in_own_unit(counts, stream.placement)
+                values[first - start : last - start] = in_own_unit(counts, stream.placement)
         return Trace(values, flags, self.sample_rate_hz, start, self.unit)
 
     def blocks(self, start: int = 0, stop: int | None = None, decoder: str = DEFAULT_DECODER) -> Iterator[Trace]:
@@ -283,12 +286,19 @@ class Recording:
         self._decoders_used.add(decoder)
         return self._auditor.measure(decoder)
 
+    def _readable(self, start: int, stop: int | None) -> tuple[int, int]:
+        start, stop = self._clamp(start, stop)
+        if stop - start > _MAX_READ_SAMPLES:
+            raise EcgError(f"{stop - start} samples are too many to hold at once. Read a part, or use blocks().")
+        return start, stop
+
     def _clamp(self, start: int, stop: int | None) -> tuple[int, int]:
         start = min(max(int(start), 0), self.samples)
         return start, self.samples if stop is None else min(max(int(stop), start), self.samples)
 
 
-def _in_own_unit(counts: Floats, placement: Placement) -> Floats:
+def in_own_unit(counts: Floats, placement: Placement) -> Floats:
+    """The `counts` of the stream at `placement` in mV, or in the scale of an input that had no unit."""
     scale = placement.input_scale
     per_count = scale.per_count if scale else placement.header.uv_per_count / 1000
     offset = float(scale.offset_counts) if scale else 0.0

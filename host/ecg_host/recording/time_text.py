@@ -1,4 +1,14 @@
-"""Times in a recording, and durations, as people read them."""
+"""Times in a recording, and durations, as people read and write them."""
+
+import re
+
+_CLOCK = re.compile(r"(?:([0-9]{1,6}):(?=[0-5]?[0-9]:))?([0-9]{1,8}):([0-5][0-9](?:\.[0-9]*)?)")
+
+
+def clock_seconds(text: str) -> float | None:
+    """The seconds in `text` such as 15:00 or 1:30:00.5, or None if it is no such time."""
+    match = _CLOCK.fullmatch(text.strip())
+    return 3600 * int(match[1] or 0) + 60 * int(match[2]) + float(match[3]) if match else None
 
 
 def clock_text(seconds: float, decimals: int = 0, *, always_hours: bool = False) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ecg_host.analysis.beats import rhythm_in
 from ecg_host.exports.excerpt import Excerpt
+from ecg_host.recording.signal_file import SignalFile
 from ecg_host.recording.time_text import clock_text, duration_text
 from ecg_host.signals import CLIPPED, LEAD_OFF, MISSING, Counts, Floats
 from ecg_node.spec.parameters import SCATTERED
@@ -59,7 +60,7 @@ def recording_facts(findings: Findings) -> list[tuple[str, str]]:
         ("Length", length),
         ("Sampling", f"{excerpt.rate_hz:g} Hz, {'in mV' if recording.unit == 'mV' else 'with no known unit'}"),
         ("Notch", f"{recording.mains_hz} Hz" if recording.mains_hz else "off"),
-        ("Node", recording.node_name or "none: encoded from a file"),
+        ("Node", recording.node_name or "none: read from a file"),
         ("File", f"{recording.damaged_frames} damaged frame(s)" if recording.damaged_frames else state),
     ]
 
@@ -85,6 +86,8 @@ def signal_facts(findings: Findings) -> list[tuple[str, str]]:
 
 def compression_facts(findings: Findings) -> list[tuple[str, str]]:
     recording, decoder = findings.excerpt.recording, findings.excerpt.decoder
+    if isinstance(recording, SignalFile):
+        return [("Profile", "none: drawn from the file's own values")]
     parameters = recording.parameters
     facts = [("Profile", recording.profile), ("Size", f"{recording.bits_per_sample:.2f} bits a sample, whole file")]
     if recording.profile == "lossless":

@@ -12,6 +12,7 @@ from ecg_host.capture.status import LinkStatus
 from ecg_host.errors import EcgError
 from ecg_host.recording import Recording, append_marker
 from ecg_host.recording.records import MAX_GAP_DAYS
+from ecg_host.recording.signal_file import SignalFile
 from ecg_host.signals import Trace
 from ecg_host.system.background_thread import BackgroundThread
 from ecg_host.view.summary import summarise
@@ -31,6 +32,7 @@ class Channel:
     path: Path
     status: LinkStatus | None = None
     original: Trace | None = None
+    opened: Recording | None = None  # what is at `path`, if that has been opened already or is a signal file
 
 
 class _Latest(Generic[_Value]):
@@ -115,6 +117,8 @@ class ServedRecording:
 
     async def add_marker(self, sample: int | None, note: str) -> int:
         """Without a `sample` the marker is put at the present. Returns where it went."""
+        if isinstance(self._channel.opened, SignalFile):
+            self._channel.opened.refuse_marker()
         state = await self.state()
         if (summary := state["recording"]) is None:
             raise EcgError("The recording has not begun yet.")
@@ -141,11 +145,13 @@ class ServedRecording:
 
     def _summarise(self) -> Json:
         if self._tiles is None:
-            self._tiles = Tiles(Recording(self._path), self._decoder, self._channel.original)
+            self._tiles = Tiles(self._channel.opened or Recording(self._path), self._decoder, self._channel.original)
         self._tiles.refresh()
         return summarise(self._tiles)
 
     def _measure_audit(self) -> Json | None:
+        if isinstance(self._channel.opened, SignalFile):
+            return None
         if self._audited is None:
             self._audited = Recording(self._path)
         elif self._audited.refresh() is None:
