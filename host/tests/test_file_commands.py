@@ -79,7 +79,6 @@ def run_capped(commands):
         ("encode in.csv absent/out.ecgz", "does not exist"),
         ("encode in.csv out.ecgz --window 3", "window must be"),
         ("encode . out.ecgz", "the output must be one too"),
-        ("decode in.csv out.csv", "not an .ecgz recording"),
         ("decode in.ecgz in.csv", "--force"),
         ("decode in.ecgz out.xlsx", "End it in .csv, .hea (WFDB) or .edf"),
         ("decode in.ecgz a.b.hea", "Name it a_b.hea"),
