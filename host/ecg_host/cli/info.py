@@ -117,8 +117,7 @@ def _rows(recording: Recording, audit: Audit | None, decoder: str) -> list[tuple
     if not recording.finished:
         rows.append(("ending", "none: it is still being recorded, or was cut short"))
     if audit:
-        errors = f"PRD {audit.prd:.1f}%, PRDN {audit.prdn:.1f}%, {audit.rms_error_uv:.0f} µV RMS"
-        rows.append(("audit", f"{errors} with {decoder}; exact windows: {audit.windows}"))
+        rows.append(("audit", f"{audit.text} with {decoder}; exact windows: {audit.windows}"))
     if recording.health:
         rows.append(("health", ", ".join(f"{name.replace('_', ' ')} {n}" for name, n in recording.health.items())))
     if recording.battery_mv:

@@ -22,6 +22,6 @@ def percent_text(share: float) -> str:
 
 def coarseness_warning(audit: Audit) -> str:
     return (
-        f"The audit measures a PRDN of {audit.prdn:.0f}%: this profile is too coarse for this signal. "
+        f"The audit measures {audit.text}: this profile is too coarse for this signal. "
         "Try --profile fine, and check the electrodes and the mains setting."
     )

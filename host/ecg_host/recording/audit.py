@@ -25,6 +25,11 @@ class Audit:
     rms_error_uv: float
 
     @property
+    def text(self) -> str:
+        """The one error figure that people are shown, wherever that is."""
+        return f"PRDN {self.prdn:.1f}%"
+
+    @property
     def too_coarse(self) -> bool:
         return self.prdn > TOO_COARSE_PRDN
 
