@@ -1,9 +1,11 @@
 """What a recording's bytes hold, sorted into streams. It takes the file in pieces, so it can follow a growing one."""
 
+import hashlib
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from ecg_host.recording.records import MAGIC, Clock, End, Marker, Placement, Restart, parse_record
+from ecg_host.recording.records import MAGIC, Clock, End, Marker, MarkerEdit, Placement, Restart, parse_record
 from ecg_host.wire.fields import MalformedError
 from ecg_host.wire.frames import Frame, parse_frame
 from ecg_host.wire.messages import Status
@@ -33,7 +35,8 @@ class Contents:
     def __init__(self) -> None:
         self.streams: dict[int, Stream] = {}
         self.clocks: dict[int, Clock] = {}
-        self.markers: list[Marker] = []
+        self.markers: Counter[Marker] = Counter()  # as they now stand
+        self.markers_written: list[Marker] = []  # also those since edited or deleted
         self.restarts: dict[int, Restart] = {}  # by sample: a later one says more
         self.status: Status | None = None  # the last
         self.format_version = 0
@@ -64,6 +67,20 @@ class Contents:
         stops = [stream.placement.origin for stream in streams[1:]] + [samples]
         for stream, stop in zip(streams, stops, strict=False):
             yield stream, max(stream.placement.origin, 0), min(stop, stream.end, samples)
+
+    def fingerprint(self, start: int, stop: int) -> bytes:
+        """A hash of the frames between the positions `start` and `stop`, and of how they are placed and scaled."""
+        digest = hashlib.sha256()
+        for stream, own_start, own_stop in self.extents():
+            first, last = max(start, own_start), min(stop, own_stop)
+            if first < last:
+                header, scale = stream.placement.header, stream.placement.input_scale
+                coding = header.parameters.pack(), header.rate_millihz, header.uv_per_count, scale
+                indices = range(stream.frame_at(start), stream.frame_at(stop - 1) + 1)
+                frames = [frame for index in indices if (frame := stream.frames.get(index))]
+                held = [(each.index, each.samples, each.flag_changes, each.late, each.payload) for each in frames]
+                digest.update(repr((first, last, stream.placement.origin, coding, held)).encode())
+        return digest.digest()
 
     def feed(self, data: bytes) -> int | None:
         """Returns the earliest position at which the signal changed."""
@@ -113,7 +130,12 @@ class Contents:
             case Clock():
                 self.clocks[record.sample] = record
             case Marker():
-                self.markers.append(record)
+                self.markers[record] += 1
+                self.markers_written.append(record)
+            case MarkerEdit():
+                self.markers[record.old] = max(self.markers[record.old] - 1, 0)
+                if record.new:
+                    self.markers[record.new] += 1
             case End():
                 self._note_change(min(self.samples, record.samples))
                 self.end = record

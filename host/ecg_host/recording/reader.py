@@ -184,7 +184,7 @@ class Recording:
 
     @property
     def markers(self) -> list[Marker]:
-        return sorted(self._contents.markers, key=lambda marker: marker.sample)
+        return sorted(self._contents.markers.elements(), key=lambda marker: marker.sample)
 
     @property
     def notices(self) -> list[str]:
@@ -259,6 +259,12 @@ class Recording:
 
     def _lookahead_samples(self, decoder: str) -> int:
         return self._rebuilder.context_samples(self._placement.header, decoder)[1]
+
+    def fingerprint(self, start: int, stop: int, decoder: str = DEFAULT_DECODER) -> bytes:
+        """A hash of all that `decoder` rebuilds the samples from `start` to `stop` from. Decodes nothing."""
+        headers = [stream.placement.header for stream in self._contents.streams.values()]
+        reach = max(max(self._rebuilder.context_samples(header, decoder)) for header in headers)
+        return self._contents.fingerprint(start - reach, stop + reach)
 
     def read(self, start: int = 0, stop: int | None = None, decoder: str = DEFAULT_DECODER) -> Trace:
         """Rebuild the samples from `start` up to `stop`, or to the end."""

@@ -12,6 +12,7 @@ MAX_GAP_DAYS = 90
 MAX_NOTE_CHARACTERS = 1000
 
 _STREAM, _CLOCK, _MARKER, _END, _RESTART = 32, 33, 34, 35, 36
+_MARKER_EDIT = 40
 _MAX_POSITION = 1 << 48
 _MAX_UNIX_US = 10**17  # later than the year 5000
 _MIN_UNIX_US = -6 * 10**16  # the first century
@@ -56,7 +57,23 @@ class Marker:
 
 
 def pack_marker(marker: Marker) -> bytes:
-    return bytes([_MARKER]) + fields.signed(marker.sample) + fields.text(marker.note)
+    return bytes([_MARKER]) + _marker_fields(marker)
+
+
+def _marker_fields(marker: Marker) -> bytes:
+    return fields.signed(marker.sample) + fields.text(marker.note)
+
+
+@dataclass(frozen=True)
+class MarkerEdit:
+    """One earlier marker that equals `old` gives way to `new`, or to nothing."""
+
+    old: Marker
+    new: Marker | None
+
+    def pack(self) -> bytes:
+        body = bytes([_MARKER_EDIT]) + _marker_fields(self.old)
+        return body + (fields.number(1) + _marker_fields(self.new) if self.new else fields.number(0))
 
 
 @dataclass(frozen=True)
@@ -81,7 +98,7 @@ class Restart:
         return bytes([_RESTART]) + fields.signed(self.sample) + fields.text(self.cause) + fields.text(self.printed)
 
 
-def parse_record(body: bytes) -> Placement | Clock | Marker | End | Restart | Message | None:
+def parse_record(body: bytes) -> Placement | Clock | Marker | MarkerEdit | End | Restart | Message | None:
     reader = fields.Reader(body)
     kind = reader.number()
     if kind == _STREAM:
@@ -92,7 +109,9 @@ def parse_record(body: bytes) -> Placement | Clock | Marker | End | Restart | Me
             raise fields.MalformedError("a clock reading is no date")
         return clock
     if kind == _MARKER:
-        return Marker(max(_position(reader), 0), reader.text())
+        return _parse_marker(reader)
+    if kind == _MARKER_EDIT:
+        return MarkerEdit(_parse_marker(reader), _parse_marker(reader) if reader.number() else None)
     if kind == _END:
         return End(max(_position(reader), 0))
     if kind == _RESTART:
@@ -105,6 +124,10 @@ def _position(reader: fields.Reader) -> int:
     if abs(position) > _MAX_POSITION:
         raise fields.MalformedError("a position is past the limit")
     return position
+
+
+def _parse_marker(reader: fields.Reader) -> Marker:
+    return Marker(max(_position(reader), 0), reader.text())
 
 
 def _parse_placement(reader: fields.Reader) -> Placement:

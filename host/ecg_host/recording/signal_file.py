@@ -1,5 +1,6 @@
 """A signal file read as if it were a recording, so that whatever shows or analyses the one takes the other."""
 
+import hashlib
 import os
 import tempfile
 import threading
@@ -146,6 +147,11 @@ class SignalFile(Recording):
         flags = stored["flags"] ^ np.uint8(MISSING)
         counts = np.where(flags & MISSING, np.nan, stored["count"])
         return Trace(in_own_unit(counts, self._placement), flags, self.sample_rate_hz, start, self.unit)
+
+    def fingerprint(self, start: int, stop: int, decoder: str = DEFAULT_DECODER) -> bytes:
+        trace = self.read(start, stop)
+        scale = f"{trace.sample_rate_hz} {trace.unit}".encode()
+        return hashlib.sha256(scale + trace.values.tobytes() + trace.flags.tobytes()).digest()
 
     def refuse_marker(self) -> None:
         """Raise the error that says why a marker cannot be added."""
