@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import support.loopback_lsl  # noqa: F401
-from ecg_host import lsl
 from ecg_host.capture.status import LinkStatus
 from ecg_host.errors import EcgError
+from ecg_host.exports import lsl
 from ecg_host.recording import Recording, append_marker
 from ecg_host.signals import LEAD_OFF, MISSING
 from support.growing import GrowingRecording

@@ -133,8 +133,8 @@ def test_what_is_no_recording_is_called_so(path, content):
 
 def test_a_later_format_asks_for_an_upgrade(path, small):
     first, *rest = packets_of(small[0])
-    path.write_bytes(file_of([Packet(0, first.body[:1] + b"\x02" + first.body[2:]), *rest]))
-    with pytest.raises(EcgError, match=r"version 2.*Upgrade"):
+    path.write_bytes(file_of([Packet(0, first.body[:1] + b"\x03" + first.body[2:]), *rest]))
+    with pytest.raises(EcgError, match=r"version 3.*Upgrade"):
         Recording(path)
 
 

@@ -125,7 +125,9 @@ def test_a_reboot_is_a_gap_as_long_as_the_hosts_clock_says(path):
     recording = Recording(path)
     ((start, stop),) = recording.spans(MISSING)
     assert stop - start >= 3 * 360
-    assert run.notices == ["The node has restarted. The time without it is a gap."]
+    (notice,) = run.notices
+    assert notice.startswith("The node has restarted: its power failed")
+    assert "The time without it is a gap." in notice
     # The ramp tells each sample's true time. The allowance is for a busy machine; a frame is twice as long.
     true_position = recording.read(stop, stop + 1).values[0] * 200 + 30000
     assert abs(true_position - stop) < 360

@@ -94,8 +94,8 @@ def test_later_versions_may_add_fields_and_kinds():
 
 
 def test_another_format_version_is_named_with_ours():
-    with pytest.raises(VersionError, match=r"version 2.*version 1.*flash"):
-        parse_message(b"\x01\x02" + HEADER.pack()[2:])
+    with pytest.raises(VersionError, match=r"version 3.*version 2.*flash"):
+        parse_message(b"\x01\x03" + HEADER.pack()[2:])
 
 
 def test_a_nodes_words_cannot_steer_the_terminal():
