@@ -35,8 +35,9 @@ def fuzz(pytestconfig):
 
 @pytest.fixture(autouse=True)
 def own_keys_and_bus(tmp_path_factory, monkeypatch):
-    """No test sees the user's keys or cache, or the computer's real Bluetooth."""
+    """No test sees the user's keys or cache, or the computer's real Bluetooth, or asks its desktop to stay awake."""
     folder = tmp_path_factory.mktemp("config")
     monkeypatch.setenv("ECG_HOST_CONFIG", str(folder))
     monkeypatch.setenv("ECG_HOST_CACHE", str(folder / "cache"))
+    monkeypatch.setenv("WAKEPY_FAKE_SUCCESS", "1")
     monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", f"unix:path={folder / 'no-bus'}")

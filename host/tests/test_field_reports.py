@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from ecg_host.capture import recorder
+from ecg_host.capture import conductor
 from ecg_host.capture.keys import NodeKey, save_key
 from ecg_host.emulator.cable import Cable
 from ecg_host.recording import Recording
@@ -105,7 +105,7 @@ def test_a_connected_but_silent_node_is_reconnected(path, monkeypatch):
         run.wait_for(4)
         air.is_mute = True
 
-    monkeypatch.setattr(recorder, "SILENCE_S", 2.0)
+    monkeypatch.setattr(conductor, "SILENCE_S", 2.0)
     with node_on(link="ble", speed=5) as node, ble_nodes(node) as (air,):  # too slow for the node to give up first
         record(air, path, hush, seconds=20)
     assert air.connections >= 2

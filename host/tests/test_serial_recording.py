@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from ecg_host import cli
-from ecg_host.capture import recorder
+from ecg_host.capture import conductor
 from ecg_host.decoders.linear import Linear
 from ecg_host.emulator.cable import Cable
 from ecg_host.errors import EcgError
@@ -252,7 +252,7 @@ def test_several_ports_give_a_file_each(tmp_path):
 
 
 def test_a_port_with_no_node_is_named_and_an_older_file_survives_even_force(path, monkeypatch):
-    monkeypatch.setattr(recorder, "SILENCE_S", 1.0)
+    monkeypatch.setattr(conductor, "SILENCE_S", 1.0)
     path.write_text("precious")
     with node_on() as node, Cable(node.port, path.with_name("port")) as cable:
         cable.is_cut = True

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+from ecg_host.system.clocks import WallClock
+
 
 @dataclass(frozen=True)
 class Request:
@@ -25,6 +27,7 @@ class LinkStatus:
     battery_mv: int | None = None  # this and the next two are None where the node does not tell
     backlog_capacity_bytes: int | None = None
     free_heap_bytes: int | None = None
+    clock: WallClock = field(default_factory=WallClock)  # the one that the recording's times are by
     done: bool = False
     has_file: bool = False  # `path` is this recording, and not an older file that it will replace
     recorded_s: float = 0.0

@@ -7,6 +7,8 @@ import sys
 from importlib import import_module
 
 from ecg_host.errors import EcgError
+from ecg_host.system.console import prepare_console
+from ecg_host.system.interrupts import ending_signals
 from ecg_node import VERSION
 
 # Each has a module here with `add_arguments(parser)` and `run(arguments)`.
@@ -41,8 +43,10 @@ def _parse(argv: list[str]) -> argparse.Namespace:
 
 
 def main(argv: list[str] | None = None) -> int:
-    if argv is None:  # as a program: `kill` should clear up half files as Ctrl-C does
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if argv is None:  # as a program
+        prepare_console()
+        for number in ending_signals():  # these should clear up half files as Ctrl-C does
+            signal.signal(number, signal.default_int_handler)
     try:
         arguments = _parse(sys.argv[1:] if argv is None else argv)
         arguments.run(arguments)

@@ -1,9 +1,8 @@
 """What `listen` and `demo` do around their recorders: Ctrl-C, the status line, the audit, the page and LSL."""
 
 import asyncio
-import signal
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AsyncExitStack, contextmanager
+from collections.abc import Sequence
+from contextlib import AsyncExitStack
 from datetime import datetime
 from pathlib import Path
 from typing import Protocol
@@ -17,6 +16,7 @@ from ecg_host.recording.recent import RecentAudit
 from ecg_host.recording.time_text import length_text
 from ecg_host.signals import Trace
 from ecg_host.system.background_thread import BackgroundThread
+from ecg_host.system.interrupts import on_interrupt
 
 _REDRAW_S = 0.25
 _AUDIT_EVERY_S = 3.0
@@ -78,30 +78,17 @@ async def record(
             page = await stack.enter_async_context(LivePage(channels, decoder))
             print(f"page: {page.url}", flush=True)
             page.open_browser()
-        stack.callback(line.clear)
+        stack.enter_context(line.detached())
         publishers = [asyncio.create_task(_publish(status, decoder, line)) for status in statuses if lsl]
         for watcher in (_redraw(statuses, audits, line), _audit(statuses, audits, decoder, line)):
             stack.callback(asyncio.create_task(watcher).cancel)
-        with _on_interrupt(stop):
+        loop = asyncio.get_running_loop()
+        with on_interrupt(lambda: loop.call_soon_threadsafe(stop)):
             await asyncio.gather(*map(run, jobs))
         await asyncio.gather(*publishers)
         if view and not (failures or was_stopped):
             await asyncio.sleep(_PEN_LAG_S)
     return failures
-
-
-@contextmanager
-def _on_interrupt(stop: Callable[[], None]) -> Iterator[None]:
-    loop = asyncio.get_running_loop()
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as `nohup` leaves it
-        numbers.append(signal.SIGHUP)
-    before = {number: signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop)) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 async def _redraw(statuses: Sequence[LinkStatus], audits: dict[Path, Audit], line: StatusLine) -> None:
@@ -113,7 +100,7 @@ async def _redraw(statuses: Sequence[LinkStatus], audits: dict[Path, Audit], lin
 
 async def _audit(statuses: Sequence[LinkStatus], audits: dict[Path, Audit], decoder: str, line: StatusLine) -> None:
     """Decoding has a thread of its own, so that no decoder, however slow, holds up a frame."""
-    auditors = {status.path: RecentAudit(status.path, decoder) for status in statuses}
+    auditors: dict[Path, RecentAudit] = {}
     told: set[str | Path] = set()
     thread = BackgroundThread()
 
@@ -126,12 +113,17 @@ async def _audit(statuses: Sequence[LinkStatus], audits: dict[Path, Audit], deco
         while True:
             await asyncio.sleep(_AUDIT_EVERY_S)
             for status in (status for status in statuses if status.has_file):
+                if status.path not in auditors:  # a rescue can change the path
+                    auditors[status.path] = RecentAudit(status.path, decoder)
+                auditor = auditors[status.path]
                 try:
-                    audit = await thread.run(auditors[status.path].measure)
+                    audit = await thread.run(auditor.measure)
+                except FileNotFoundError:  # the recorder is about to save it again
+                    continue
                 except (EcgError, OSError) as error:
                     tell_once(str(error), f"The recording goes on, but it cannot be decoded here: {error}")
                     continue
-                for notice in auditors[status.path].notices:
+                for notice in auditor.notices:
                     tell_once(notice, notice)
                 if audit:
                     audits[status.path] = audit

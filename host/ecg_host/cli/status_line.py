@@ -1,17 +1,20 @@
 """The status of recordings in progress: redrawn in place on a terminal, an occasional line elsewhere."""
 
+import io
 import math
 import shutil
 import sys
+import threading
 import time
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stderr, suppress
 from pathlib import Path
 
 from ecg_host.capture.status import LinkStatus
 from ecg_host.cli.phrases import gaps_in_words
 from ecg_host.recording import Audit
 from ecg_host.recording.time_text import length_text
+from ecg_host.system.relay import Relay
 
 _LOG_EVERY_S = 10
 _CATCHING_UP_S = 5  # less is an ordinary retry
@@ -19,19 +22,34 @@ _CATCHING_UP_S = 5  # less is an ordinary retry
 
 class StatusLine:
     def __init__(self) -> None:
+        self._stream = sys.stderr
         self._is_terminal = sys.stderr.isatty()
+        self._relay: Relay | None = None
+        self._lock = threading.RLock()  # any thread may tell
         self._lines_shown = 0
         self._logged_s = -math.inf
         self._logged_states: Sequence[tuple[str, bool, int]] = []
 
+    @contextmanager
+    def detached(self) -> Iterator[None]:
+        """In this block nothing waits for standard error, not even a library's warning. Its end clears the line."""
+        with Relay(self._print) as relay, redirect_stderr(_Diverted(self._replace)):
+            self._relay = relay
+            try:
+                yield
+            finally:
+                self._replace("")
+                self._relay = None
+
     def show(self, statuses: Sequence[LinkStatus], audits: Mapping[Path, Audit]) -> None:
+        if self._relay and self._relay.is_behind:  # it would be stale by the time it was read
+            return
         lines = [_describe(status, audits.get(status.path), len(statuses) > 1) for status in statuses]
         if self._is_terminal:
             columns, rows = shutil.get_terminal_size()
             if len(lines) >= rows > 1:
                 lines[rows - 2 :] = [f"and {len(lines) - rows + 2} more"]
-            self._replace("\n".join(line[: max(columns, 20) - 1] for line in lines))
-            self._lines_shown = len(lines)
+            self._replace("\n".join(line[: max(columns, 20) - 1] for line in lines), len(lines))
             return
         states = [(status.state, status.lead_off, min(status.gaps, 1)) for status in statuses]
         if states != self._logged_states or time.monotonic() - self._logged_s > _LOG_EVERY_S:
@@ -41,14 +59,27 @@ class StatusLine:
     def tell(self, message: str) -> None:
         self._replace(message + "\n")
 
-    def clear(self) -> None:
-        self._replace("")
+    def _replace(self, text: str, status_lines: int = 0) -> None:
+        with self._lock:
+            erase = "\r" + "\x1b[A" * (self._lines_shown - 1) + "\x1b[J" if self._lines_shown else ""
+            self._lines_shown = status_lines
+            (self._relay.put if self._relay else self._print)(erase + text)
 
-    def _replace(self, text: str) -> None:
-        erase = "\r" + "\x1b[A" * (self._lines_shown - 1) + "\x1b[J" if self._lines_shown else ""
-        self._lines_shown = 0
+    def _print(self, text: str) -> None:
         with suppress(OSError):  # a closed terminal must not cost the recording its ending
-            print(erase + text, end="", file=sys.stderr, flush=True)
+            print(text, end="", file=self._stream, flush=True)
+
+
+class _Diverted(io.StringIO):
+    """Stands in for standard error."""
+
+    def __init__(self, take: Callable[[str], None]) -> None:
+        super().__init__()
+        self._take = take
+
+    def write(self, text: str) -> int:
+        self._take(text)
+        return len(text)
 
 
 def _describe(status: LinkStatus, audit: Audit | None, named: bool) -> str:

@@ -1,1 +1,1 @@
-"""What the services need of the operating system: safe output files, a background thread, progress bars."""
+"""What the services need of the operating system: files, clocks, threads, signals, sleep and the terminal."""
