@@ -37,6 +37,7 @@ class Session:
     def __init__(self, request: Request, status: LinkStatus, is_radio: bool, tell: Callable[[str], None]) -> None:
         self.status = status
         self.heard_s = -math.inf
+        self.reply_timeout_s = 0.0
         self.has_answered = self.is_stopping = self.is_complete = False
         self.console_text = ConsoleText()
         self._request = request

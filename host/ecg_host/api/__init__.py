@@ -1,0 +1,7 @@
+"""The command line's jobs as functions, with NumPy arrays in and out. docs/api.md describes them."""
+
+from ecg_host.api.emulation import emulate
+from ecg_host.api.files import decode, encode, export
+from ecg_host.api.live import listen
+
+__all__ = ["decode", "emulate", "encode", "export", "listen"]

@@ -1,0 +1,30 @@
+"""A node without a board."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from numpy.typing import ArrayLike
+
+from ecg_host.api.common import AnyPath, check_positive, check_profile, signal_source, tell
+from ecg_host.emulator.demo_signal import demo_source
+from ecg_host.emulator.front_ends import ideal
+from ecg_host.emulator.node import NODE_NAME, EmulatedNode
+
+
+@contextmanager
+def emulate(
+    signal: ArrayLike | AnyPath | None = None,
+    *,
+    sample_rate_hz: float | None = None,
+    unit: str | None = None,
+    channel: str | int | None = None,
+    profile: str = "monitor",
+    speed: float = 1.0,
+) -> Iterator[str]:
+    """Run the firmware on a signal, by default the demo's, and give the serial port that it answers on."""
+    check_positive(speed=speed)
+    check_profile(profile)
+    adc_signal = ideal(demo_source() if signal is None else signal_source(signal, sample_rate_hz, unit, channel))
+    tell(*adc_signal.notices)
+    with EmulatedNode(adc_signal, speed=speed, settings={"name": NODE_NAME, "profile": profile}) as node:
+        yield node.port
