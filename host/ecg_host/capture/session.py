@@ -13,6 +13,7 @@ from dataclasses import replace
 from datetime import datetime
 
 from ecg_host.capture.keys import keys_folder, load_key
+from ecg_host.capture.link_delay import LinkDelay, Question
 from ecg_host.capture.restarts import ConsoleText, cause_in_words, quoted
 from ecg_host.capture.status import LinkStatus, Request
 from ecg_host.capture.stream_receiver import StreamReceiver
@@ -29,7 +30,7 @@ from ecg_host.wire.packets import MESSAGE_TAG, Packet, Parser
 
 _PIECES = re.compile(rb"[^\n]*\n|[^\n]+")
 _POLL_S = 5.0
-_ASK_AGAIN_S = 0.3
+_FIRST_POLL_S = 1.0  # for a node that is still booting
 _OVERDUE_S = 1800  # past the end asked for; no backlog would still reach back into the recording
 
 
@@ -51,19 +52,20 @@ class Session:
         self._header: Header | None = None
         self._proposed_id = _new_stream_id()
         self._outgoing = b""
-        self._hello_s = -math.inf
-        self._awaits_status = True
+        self.delay = LinkDelay()
+        self._poll = Question(self.delay)  # any command that brings a status
 
     def connected(self) -> None:
         self._parser, self._outgoing = Parser(), b""
-        self._hello_s, self._awaits_status = -math.inf, True
+        self.delay.reset()
+        self._poll = Question(self.delay)
         if self._receiver:
             self._receiver.reconnected()
 
     def stop(self) -> None:
         """Stop the node, and fetch what it still holds."""
         self.is_stopping = True
-        self._hello_s = -math.inf
+        self._poll = Question(self.delay)
 
     def receive(self, data: bytes, now_s: float, moment: datetime) -> None:
         for piece in _PIECES.findall(data):
@@ -79,16 +81,20 @@ class Session:
     def commands_due(self, now_s: float) -> bytes:
         """To be sent only after `sync`, because they let the node forget frames."""
         outgoing, self._outgoing = self._outgoing, b""
+        poll = self._poll
+        if outgoing:
+            poll.ask(now_s)
         receiver = self._receiver
         if receiver and self.status.state == "streaming":
             outgoing += receiver.confirmation(now_s)
         is_ending = receiver and (
             self.is_stopping or receiver.ledger.limit_reached or receiver.timeline is not self._timeline
         )
-        is_waiting = self._awaits_status or not receiver or (is_ending and not receiver.ledger.pending_frames)
+        is_waiting = poll.is_open or not receiver or (is_ending and not receiver.ledger.pending_frames)
         must_stop = receiver and is_ending and not receiver.node_has_stopped
-        if now_s - self._hello_s > (_ASK_AGAIN_S if is_waiting or must_stop else _POLL_S):
-            self._hello_s, self._awaits_status = now_s, True
+        is_time = now_s - poll.asked_s > (_POLL_S if self.has_answered else _FIRST_POLL_S)
+        if is_time or ((is_waiting or must_stop) and poll.is_due(now_s)):
+            poll.ask(now_s)
             stream_id = receiver.header.stream_id if receiver else 0
             outgoing += commands.stop(stream_id) if must_stop else commands.hello(stream_id)
         return outgoing
@@ -145,6 +151,7 @@ class Session:
                 if self._timeline and self._restart and not self._restart.printed:  # no console carried it
                     self._timeline.writer.write_message(replace(self._restart, printed=message.text).pack())
             case Challenge():
+                self._poll.answer(now_s)
                 self._answer(message)
             case Refusal():
                 raise EcgError(
@@ -163,7 +170,8 @@ class Session:
     def _take_status(self, status: Status, body: bytes, now_s: float, moment: datetime) -> None:
         if self._is_radio and not status.keyed and not self.has_answered:
             self._tell("This node has no key, so anyone in range can read its ECG. `ecg-host flash` gives it one.")
-        self.has_answered, self.heard_s, self._awaits_status = True, now_s, False
+        self.has_answered, self.heard_s = True, now_s
+        self._poll.answer(now_s)
         self.status.state, self.status.lead_off, self.status.health = "streaming", status.lead_off, status.health
         self.status.battery_mv, self.status.free_heap_bytes = status.battery_mv, status.free_heap_bytes
         self.status.backlog_capacity_bytes = status.backlog_capacity_bytes
@@ -204,7 +212,7 @@ class Session:
                 self._warnings.add(warning)
                 self._tell(warning)
         timeline = self._timeline or self._open_timeline(header, status, is_ours)
-        self._receiver = StreamReceiver(header, status, timeline, now_s)
+        self._receiver = StreamReceiver(header, status, timeline, self.delay, now_s)
 
     def _open_timeline(self, header: Header, status: Status, is_ours: bool) -> Timeline:
         """What an earlier host left on the node begins this recording if it fits the request, or gets its own file."""

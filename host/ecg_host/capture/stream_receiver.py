@@ -1,6 +1,7 @@
 """One stream on its way from the node's backlog onto a timeline."""
 
 from ecg_host.capture.ledger import Ledger
+from ecg_host.capture.link_delay import LinkDelay
 from ecg_host.capture.timeline import Timeline
 from ecg_host.wire import commands
 from ecg_host.wire.frames import parse_frame
@@ -10,11 +11,11 @@ _CONFIRM_AGAIN_S = 5.0
 
 
 class StreamReceiver:
-    def __init__(self, header: Header, status: Status, timeline: Timeline, now_s: float) -> None:
+    def __init__(self, header: Header, status: Status, timeline: Timeline, delay: LinkDelay, now_s: float) -> None:
         timeline.begin_stream(header, status, now_s)
         self.header = header
         self.timeline = timeline
-        self.ledger = Ledger(status.oldest_frame, timeline.frame_limit)
+        self.ledger = Ledger(status.oldest_frame, timeline.frame_limit, delay)
         self.node_has_stopped = False
         self._confirmed: int | None = None
         self._confirmed_s = now_s
