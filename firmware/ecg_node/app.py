@@ -8,7 +8,7 @@ searches the heap for a larger one on every call. The on-target tests catch that
 import gc
 import os
 import sys
-from time import sleep_ms
+from time import sleep_ms, ticks_diff, ticks_ms
 
 from micropython import const
 
@@ -22,14 +22,20 @@ from ecg_node.storage.backlog import Backlog
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from ecg_node.boards.base import Board
     from ecg_node.conversation.connection import Connection
     from ecg_node.conversation.stream import Stream
     from ecg_node.links.base import Link
     from ecg_node.sampling.sampler import Sampler
 
-_IDLE_MS = const(40)
+_ROUND_MS = const(250)  # the chores are done this often, and an idle node sleeps from one round to the next
 _LINK_BUSY_MS = const(4)
+_ALERT_MS = const(40)  # after traffic more is likely to follow, so the node naps once for every few busy turns
+_BUSY_TURNS_A_NAP = const(4)
+_MOST_NAPS = const(25)
+_WATCHDOG_S = const(30)  # longer than a USB write that nobody reads can block, as a reset loses the backlog
 _RESTART_MS = const(2000)
 _SLICES_A_TURN = const(16)  # then the links are served, so that even an overloaded node hears Ctrl-C
 _CRASH_CHARACTERS = const(120)
@@ -74,12 +80,17 @@ def _serve(backlog: Backlog, crash: str) -> None:
         board.open(settings)
     except (ValueError, TypeError, OSError) as error:
         settings.problem = settings.problem or FILE_NAME + " names a pin that cannot be used: " + str(error)
+    try:
+        if settings.cpu_mhz:
+            board.set_speed(settings.cpu_mhz)
+    except ValueError as error:
+        settings.problem = settings.problem or FILE_NAME + ": cpu_mhz cannot be used: " + str(error)
     links: list[Link] = []
     stream = None
     try:
         try:
             links += _open_link(settings)
-        except (ValueError, TypeError, OSError, ImportError) as error:
+        except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
             settings.problem = settings.problem or "the " + settings.link + " link did not open: " + str(error)
         # Only now: these make an ESP32's heap grow, into memory that its radio needs to start.
         from ecg_node.conversation.connection import Connection
@@ -89,8 +100,12 @@ def _serve(backlog: Backlog, crash: str) -> None:
         stream = Stream(settings, _open_sampler(board, settings), backlog, crash)
         print("ecg-node", VERSION, settings.name, settings.problem or "ready")
         links.append(Console())
-        _loop(stream, [Connection(link, stream, settings) for link in links])
+        connections = [Connection(link, stream, settings) for link in links]
+        # Only while the console has taken Ctrl-C over: no second Ctrl-C can then get in ahead of the disarming.
+        board.arm_watchdog(_WATCHDOG_S)
+        _loop(board, stream, connections, _chores(board, settings, stream, links))
     finally:
+        board.close()
         for link in reversed(links):  # the console first: whatever else fails, Ctrl-C must work again
             link.close()
         if stream:
@@ -124,15 +139,55 @@ def _open_link(settings: Settings) -> "list[Link]":
     return [Uart(settings.uart_id, settings)]
 
 
-def _loop(stream: "Stream", connections: "list[Connection]") -> None:
+def _chores(board: "Board", settings: Settings, stream: "Stream", links: "list[Link]") -> "list[Callable[[], None]]":
+    """What is done once a round."""
+    chores = [board.feed_watchdog]
+    if led := board.led:
+        chores.append(
+            lambda: led.show(bool(settings.problem) or stream.has_problem, stream.is_running(), board.lead_off())
+        )
+    if battery := board.battery:
+
+        def watch_battery() -> None:
+            if battery_mv := battery.measure_if_due():
+                board.battery_mv = battery_mv
+                for link in links:
+                    link.show_battery(battery_mv)
+
+        chores.append(watch_battery)
+    return chores
+
+
+def _loop(
+    board: "Board", stream: "Stream", connections: "list[Connection]", chores: "list[Callable[[], None]]"
+) -> None:
+    work, pause, has_soft_timer = stream.work, board.pause, board.has_soft_timer
+    round_ms, busy_turns = None, 0
     while True:
-        pause_ms = _IDLE_MS
+        now_ms = ticks_ms()
+        into_round_ms = _ROUND_MS if round_ms is None else ticks_diff(now_ms, round_ms)
+        if into_round_ms >= _ROUND_MS:
+            round_ms, into_round_ms = now_ms, 0
+            for chore in chores:
+                chore()
+        pause_ms = _ROUND_MS - into_round_ms
+        slices = 0
+        while work():
+            if has_soft_timer:
+                sleep_ms(0)  # lets the timer's callback and the radio's task run
+            slices += 1
+            if slices == _SLICES_A_TURN:
+                pause_ms = 0
+                break
+        is_link_busy = False
         for connection in connections:
             if connection.work():
-                pause_ms = _LINK_BUSY_MS
-        for _ in range(_SLICES_A_TURN):
-            if not stream.work():
-                break
-            pause_ms = 0
-            sleep_ms(0)  # lets ESP32's timer callback and STM32's BLE stack run
-        sleep_ms(pause_ms)
+                is_link_busy = True
+        if is_link_busy:
+            pause_ms = min(pause_ms, _LINK_BUSY_MS)
+            busy_turns = min(busy_turns + 1, _MOST_NAPS * _BUSY_TURNS_A_NAP)
+        elif busy_turns > 0:
+            pause_ms = min(pause_ms, _ALERT_MS)
+            busy_turns = max(busy_turns - _BUSY_TURNS_A_NAP, 0)
+        if pause_ms:
+            pause(pause_ms)

@@ -17,6 +17,8 @@ _CHOICES = {
     "mains": (50, 60, "off"),
     "pair": (False, True),
     "replay": (False, True),
+    "led_active_low": (False, True),
+    "cpu_mhz": (80, 160, 240, None),
 }
 _RANGES = {
     "uart_baud": (1200, 1000000),
@@ -26,7 +28,7 @@ _RANGES = {
     "clip_low_count": (-1, 65535),
     "clip_high_count": (0, 65536),
 }
-_IDS = ("adc_pin", "lo_plus_pin", "lo_minus_pin", "sdn_pin", "uart_id", "uart_tx_pin", "uart_rx_pin")
+PINS = ("adc_pin", "lo_plus_pin", "lo_minus_pin", "sdn_pin", "battery_pin", "led_pin", "uart_tx_pin", "uart_rx_pin")
 
 
 class Settings:
@@ -44,6 +46,11 @@ class Settings:
     lo_plus_pin: "int | str | None"
     lo_minus_pin: "int | str | None"
     sdn_pin: "int | str | None"
+    battery_pin: "int | str | None" = None
+    battery_divider = 0.5  # the share of the battery's voltage that reaches the pin
+    led_pin: "int | str | None" = None
+    led_active_low = False
+    cpu_mhz: "int | None" = None  # ESP32 only. None leaves it as MicroPython set it
     uart_id: "int | str | None" = None  # None: the USB console alone
     uart_baud = 9600
     uart_tx_pin: "int | str | None" = None
@@ -87,12 +94,15 @@ def check(name: str, value: object) -> str:
         lowest, highest = _RANGES[name]
         valid = isinstance(value, int) and lowest <= value <= highest
         rule = f"a whole number from {lowest} to {highest}"
-    elif name in _IDS:
+    elif name in PINS or name == "uart_id":
         valid = isinstance(value, (int, str)) or (value is None and name != "adc_pin")
         rule = "a number or a name"
     elif name == "rate_hz":
         valid = isinstance(value, (int, float)) and 128 <= value <= 500
         rule = "from 128 to 500"
+    elif name == "battery_divider":
+        valid = isinstance(value, (int, float)) and 0.05 <= value <= 1
+        rule = "from 0.05 to 1"
     elif name == "name":
         valid = _is_word(value, _NAME_CHARACTERS, 1, MAX_NAME_CHARACTERS)
         rule = f"1 to {MAX_NAME_CHARACTERS} letters, digits, - or _"

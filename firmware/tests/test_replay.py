@@ -22,6 +22,7 @@ STEADY_STATE = """
 import micropython
 from array import array
 from ecg_node.boards.base import Board
+from ecg_node.sampling.flag_notes import FlagNotes
 from ecg_node.sampling.replay import ReplaySampler
 from ecg_node.settings import Settings
 
@@ -30,6 +31,7 @@ class Idle(Board):
         pass
 
 replay = ReplaySampler(Idle(), Settings({"name": "replay-1"}))
+replay.begin_frame(FlagNotes(2000, False))
 window, taken, _ = array("H", bytes(400)), 0, 0  # a new global would allocate
 replay.start()
 replay.pad(2000)

@@ -1,10 +1,15 @@
-"""What the sampler needs of a board."""
+"""What the firmware needs of a board."""
+
+from time import sleep_ms
 
 from ecg_node.settings import Settings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+
+    from ecg_node.boards.battery import Battery
+    from ecg_node.boards.led import Led
 
 
 def unwired() -> int:
@@ -16,6 +21,9 @@ class Board:
 
     reads_uv = False  # else `read` gives counts
     scale_is_approximate = False
+    has_soft_timer = False  # its callback waits for machine code, and for the radio's task
+    led: "Led | None" = None
+    battery: "Battery | None" = None
     battery_mv = 0  # as last measured; 0 without a battery pin
     # Where one 32-bit register shows the lead-off pins: its address and their bits. Reading it is quicker than calling.
     lead_off_register = lead_off_mask = 0
@@ -24,6 +32,7 @@ class Board:
         self.read: Callable[[], int] = unwired
         self.plus_is_off: Callable[[], int] = unwired
         self.minus_is_off: Callable[[], int] = unwired
+        self.pause: Callable[[int], object] = sleep_ms  # rests the processor for so many ms, while callbacks go on
 
     def defaults(self) -> "dict[str, object]":
         """The settings that depend on the board: pins, link and the ADC's scale."""
@@ -42,11 +51,32 @@ class Board:
         """Whether the heap has left the radio its reserve, where the two share their memory."""
         return True
 
+    def set_speed(self, cpu_mhz: int) -> None:
+        """Raises ValueError for a clock that the chip does not have."""
+        raise ValueError("it is for an ESP32")
+
+    def lead_off(self) -> bool:
+        return bool(self.plus_is_off() or self.minus_is_off())
+
     def open(self, settings: Settings) -> None:
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """Leave the board as the REPL expects it: above all, with no watchdog that could break off an upload."""
+        raise NotImplementedError
+
+    def arm_watchdog(self, timeout_s: int) -> None:
+        """From now until `close`, the board resets if `feed_watchdog` is not called for so long."""
+        raise NotImplementedError
+
+    def feed_watchdog(self) -> None:
         raise NotImplementedError
 
     def start(self, rate_hz: float, on_tick: "Callable[[object], object]") -> None:
         raise NotImplementedError
+
+    def revive(self, on_tick: "Callable[[object], object]") -> None:
+        """The ticks have stopped coming. Bring them back, in their old phase."""
 
     def stop(self) -> None:
         raise NotImplementedError

@@ -1,22 +1,25 @@
 """ESP32: a soft timer, and the ADC's calibrated reading, as the raw one is far from linear."""
 
+import select
 import sys
 
 import esp32
 import machine
-from machine import ADC, Pin, Timer
+from machine import ADC, WDT, Pin, Timer
 from micropython import const
 
 from ecg_node.boards import has_bluetooth
 from ecg_node.boards.ad8232 import GAIN, SUPPLY_UV, Ad8232Board
 from ecg_node.settings import Settings
-from ecg_node.spec.identity import esp32_chip
+from ecg_node.spec.identity import esp32_chip, esp32_linear_range_mv
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
 _RESERVE_BYTES = const(12 * 1024)  # of the system's heap: for the radio's connections, and for machine code
+# A started watchdog cannot be stopped, not even by a soft reset, but it takes a new timeout. This is 11 days.
+_DISARMED_MS = const(1_000_000_000)
 # Where the levels of GPIO0 to 31 are. Those from GPIO32 on follow in the next word.
 _GPIO_IN = {"": 0x3FF4403C, "S2": 0x3F40403C, "S3": 0x6000403C, "C3": 0x6000403C, "C6": 0x6009103C}
 # Without calibration: the pin's mV at a raw reading of 0, and how many more the whole range spans.
@@ -25,12 +28,18 @@ _OTHER_RAW_RANGE_MV = (0, 3300)
 
 
 class Esp32(Ad8232Board):
-    reads_uv = True
+    reads_uv = has_soft_timer = True
     _chip = esp32_chip(sys.implementation._machine)
+    _watchdog: "WDT | None" = None
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.pause = select.poll().ipoll  # waits for nothing. `sleep_ms` would spin through its last 10 ms
 
     def defaults(self) -> "dict[str, object]":
         # Inputs of ADC1, as the radio uses ADC2. Only the first chip of the family has pins as high as 34 on it.
         adc_pin, lo_plus_pin, lo_minus_pin, sdn_pin = (1, 6, 7, 10) if self._chip else (34, 32, 33, 27)
+        lowest_mv, highest_mv = esp32_linear_range_mv(self._chip)
         return {
             "link": "ble" if has_bluetooth() else "uart",
             "adc_pin": adc_pin,
@@ -40,8 +49,8 @@ class Esp32(Ad8232Board):
             "span_uv": 1000,
             "span_counts": GAIN,
             "zero_count": SUPPLY_UV // 2000,
-            "clip_low_count": 150,  # the ends of the linear range
-            "clip_high_count": 2450,
+            "clip_low_count": lowest_mv,
+            "clip_high_count": highest_mv,
         }
 
     def open(self, settings: Settings) -> None:
@@ -55,6 +64,30 @@ class Esp32(Ad8232Board):
             self._count_raw_readings(settings)
         self._timer = Timer(0)
         self._find_lead_off_register(settings)
+
+    def close(self) -> None:
+        if self._watchdog:
+            WDT(timeout=_DISARMED_MS).feed()
+        super().close()
+
+    def arm_watchdog(self, timeout_s: int) -> None:
+        self._watchdog = WDT(timeout=1000 * timeout_s)
+
+    def feed_watchdog(self) -> None:
+        if self._watchdog:
+            self._watchdog.feed()
+
+    def voltmeter(self, pin: "int | str") -> "Callable[[], int]":
+        adc = ADC(Pin(pin), atten=ADC.ATTN_11DB)
+        try:
+            adc.read_uv()
+        except OSError:
+            lowest_mv, span_mv = _RAW_RANGES_MV.get(self._chip, _OTHER_RAW_RANGE_MV)
+            return lambda: lowest_mv + (adc.read_u16() * span_mv >> 16)
+        return lambda: adc.read_uv() // 1000
+
+    def set_speed(self, cpu_mhz: int) -> None:
+        machine.freq(1_000_000 * cpu_mhz)
 
     def system_has_room(self) -> bool:
         return sum(region[1] for region in esp32.idf_heap_info(esp32.HEAP_DATA)) >= _RESERVE_BYTES

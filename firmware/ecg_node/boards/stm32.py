@@ -1,6 +1,7 @@
 """STM32: `pyb.Timer`, whose callback is a hard interrupt. `machine.Timer` counts whole milliseconds: 360 Hz is 500."""
 
 import pyb
+from machine import WDT, Pin, disable_irq, enable_irq
 
 from ecg_node.boards import has_bluetooth
 from ecg_node.boards.ad8232 import GAIN, SUPPLY_UV, Ad8232Board
@@ -11,9 +12,12 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
 _TIMER = 2  # 32 bits wide, on every family, and not used by the servo or the DAC
+_WATCHDOG_TIMER = 1
 
 
 class Stm32(Ad8232Board):
+    _watchdog: "pyb.Timer | None" = None
+
     def defaults(self) -> "dict[str, object]":
         return {
             "link": "ble" if has_bluetooth() else "uart",
@@ -29,6 +33,10 @@ class Stm32(Ad8232Board):
         }
 
     def open(self, settings: Settings) -> None:
+        try:
+            Pin("EN_3V3", Pin.OUT, value=1)  # a Pyboard D's 3V3 pin, which feeds the AD8232, is off until then
+        except ValueError:
+            pass
         super().open(settings)
         self.read = pyb.ADC(pyb.Pin(settings.adc_pin)).read
         self._timer = pyb.Timer(_TIMER)
@@ -41,6 +49,40 @@ class Stm32(Ad8232Board):
                 self.lead_off_mask = 1 << pins[0].pin() | 1 << pins[-1].pin()
         except (ImportError, AttributeError):
             pass  # a build without the registers' names, on which the pins are called
+
+    def close(self) -> None:
+        if self._watchdog:
+            self._watchdog.deinit()
+        super().close()
+
+    def arm_watchdog(self, timeout_s: int) -> None:
+        """The chip's own can be neither stopped nor set beyond 32 s, so it would break off uploads. A timer counts."""
+        self._watchdog_s = self._seconds_left = timeout_s
+        self._watchdog = pyb.Timer(_WATCHDOG_TIMER)
+        self._watchdog.init(freq=1, callback=self._count_down)
+
+    def feed_watchdog(self) -> None:
+        self._seconds_left = self._watchdog_s
+
+    def _count_down(self, _timer: object) -> None:
+        self._seconds_left -= 1
+        if not self._seconds_left:
+            WDT(timeout=1)  # resets in a millisecond, and leaves the watchdog on record as the cause
+
+    def voltmeter(self, pin: "int | str") -> "Callable[[], int]":
+        read = pyb.ADC(pyb.Pin(pin)).read
+
+        def read_mv() -> int:
+            state = disable_irq()  # a tick would switch the one converter to its own pin meanwhile
+            count = read()
+            enable_irq(state)
+            return count * (SUPPLY_UV // 1000) >> 12
+
+        return read_mv
+
+    def revive(self, on_tick: "Callable[[object], object]") -> None:
+        # MicroPython takes away a callback that has raised.
+        self._timer.callback(on_tick)  # type: ignore[arg-type]
 
     def start(self, rate_hz: float, on_tick: "Callable[[object], object]") -> None:
         self.power(True)

@@ -34,7 +34,7 @@ class Connection:
         self._has_peer = False
         self._heard_ms = ticks_ms()
         self._reply = b""
-        self._owes_status = self._is_sending_frame = False
+        self._owes_status = self._is_sending_frame = self._has_just_replied = False
 
     def work(self) -> bool:
         """Returns True while there is more to read or to send."""
@@ -115,6 +115,7 @@ class Connection:
             except (ValueError, MemoryError, OSError) as error:
                 cause = _NO_MEMORY if isinstance(error, MemoryError) else str(error)
                 self._reply = text_message(protocol.PROBLEM, "sampling did not start: " + cause)
+                stream.has_problem = True
                 return
             self._picker.follow(stream_id)
         self._reply = stream.header
@@ -140,7 +141,9 @@ class Connection:
         return True
 
     def _begin_packet(self) -> bool:
-        if self._reply:
+        # On a slow line a host asks again before a reply is through, and its status must not wait behind the repeats.
+        self._has_just_replied = bool(self._reply) and not (self._has_just_replied and self._owes_status)
+        if self._has_just_replied:
             self._writer.begin(self._reply, 0, len(self._reply), 0)
             self._reply = b""
         elif self._owes_status:

@@ -24,6 +24,7 @@ class Stream:
         self.boot_id = int.from_bytes(random_bytes(4), "little") >> 4
         self.id = 0  # chosen by the host that starts it
         self.header = b""
+        self.has_problem = False  # for the LED: it cannot record as it was asked to
         self.crash = text_message(protocol.CRASH, crash) if crash else b""
         self._reset_cause = protocol.RESET_CAUSES.index("exception") if crash else sampler.board.reset_cause()
         self.backlog = backlog
@@ -53,7 +54,7 @@ class Stream:
         header += put_numbers(settings.span_uv, settings.span_counts, mains_hz, every)
         for field in (profile.encode(), settings.name.encode(), VERSION.encode(), parameters.pack()):
             header += blob(field)
-        self.id, self.header = stream_id, header
+        self.id, self.header, self.has_problem = stream_id, header, False
         self.backlog.clear()
         self._longest_slice_us = 0
         gc.threshold(-1)

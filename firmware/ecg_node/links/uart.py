@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 _CHUNK_BYTES = const(32)
 _RECEIVE_BUFFER_BYTES = const(256)
+_MOST_TURNS_GIVEN_WAY = const(4)  # in which as much as a chunk is read
 
 
 class Uart(Link):
@@ -21,6 +22,7 @@ class Uart(Link):
         chosen: dict[str, Any] = {role: pin for role, pin in pins.items() if pin is not None}
         self._uart = UART(uart_id, settings.uart_baud, rxbuf=_RECEIVE_BUFFER_BYTES, **chosen)
         self._incoming = bytearray(1)
+        self._turns_given_way = 0
 
     def read_byte(self) -> int:
         return self._incoming[0] if self._uart.any() and self._uart.readinto(self._incoming) else -1
@@ -28,6 +30,11 @@ class Uart(Link):
     def write(self, count: int, is_catching_up: bool) -> int:
         if not self._uart.txdone():
             return 0
+        # An STM32's write blocks until the last bit is out. Unless reading comes first, commands pile up meanwhile.
+        if self._uart.any() and self._turns_given_way < _MOST_TURNS_GIVEN_WAY:
+            self._turns_given_way += 1
+            return 0
+        self._turns_given_way = 0
         return self._uart.write(self.outgoing, count) or 0  # type: ignore[call-arg]  # every stream takes a length
 
     def close(self) -> None:

@@ -251,6 +251,7 @@ class Sampler:
             _skip_missed(state, (ticks_us() - state[_OPENS_US]) & _WRAP)
             _enter_gap(state)
             state[_OPEN] = 1
+            self.board.revive(self._on_tick)
             return _RING_MASK
         return ((state[_HEAD] - state[_TAIL]) & _RING_MASK) + state[_GAP_LEFT]
 
@@ -282,7 +283,7 @@ class Sampler:
         return self._state[_SLOTS]
 
     def lead_off(self) -> bool:
-        return self.running and bool(self.board.plus_is_off() or self.board.minus_is_off())
+        return self.running and self.board.lead_off()
 
     def missed_ticks(self) -> int:
         return self._state[_MISSED]

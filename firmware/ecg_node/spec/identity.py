@@ -17,3 +17,8 @@ def esp32_chip(machine: str) -> str:
 
 def is_classic_esp32(machine: str) -> bool:
     return not esp32_chip(machine)
+
+
+def esp32_linear_range_mv(chip: str) -> "tuple[int, int]":
+    """What the ADC reads truly, at its highest attenuation."""
+    return 150, {"C3": 2500, "S3": 3100}.get(chip, 2450)

@@ -32,23 +32,26 @@ class Pin:
     IN = OUT = PULL_DOWN = 0
 
     def __new__(cls, name, mode=None, pull=None, value=None):
-        if mode is None and isinstance(name, str):
+        if mode is None:
             return Module(port=lambda: ord(name[0]) - ord("A"), pin=lambda: int(name[1:]))
         return _low if value is None else Module(value=bool)  # an input, or an output
 
 
 class Timer:
     PERIODIC = 1
-    callback = None
+    on_tick = None
 
     def __new__(cls, number=None):
-        return object.__new__(cls) if number is None else timer
+        return timer if number in (0, 2) else object.__new__(cls)  # the other is an STM32's watchdog
 
     def init(self, freq, callback, mode=PERIODIC):
-        self.callback = callback
+        self.on_tick = callback
+
+    def callback(self, callback):
+        self.on_tick = callback
 
     def deinit(self):
-        self.callback = None
+        self.on_tick = None
 
 
 class Adc:
@@ -56,6 +59,16 @@ class Adc:
 
     def __new__(cls, pin, atten=None):
         return Module(read=reading.tell, read_uv=reading.tell)
+
+
+class Poll:
+    """Until it is given a console, which never has input, it is a way to sleep."""
+
+    def __init__(self, sleep_ms):
+        self.ipoll = sleep_ms
+
+    def register(self, stream, events):
+        self.ipoll = {0: ()}.get
 
 
 class Radio:
@@ -96,6 +109,9 @@ def install(sleep_ms, has_registers):
         Pin=Pin,
         ADC=Adc,
         Timer=Timer,
+        WDT=lambda timeout: Module(feed=int),
+        disable_irq=int,
+        enable_irq=int,
         unique_id=lambda: b"target",
         **({"mem32": None} if has_registers else {}),
     )
@@ -103,4 +119,4 @@ def install(sleep_ms, has_registers):
     Module("pyb", Pin=Pin, ADC=Adc, Timer=Timer)
     Module("stm", **({"GPIOC": uctypes.addressof(port_c), "GPIO_IDR": 16} if has_registers else {}))
     Module("bluetooth", BLE=lambda: radio, UUID=str)
-    Module("select", POLLIN=1, POLLOUT=4, poll=lambda: Module(register=lambda *_: None, ipoll=lambda timeout: ()))
+    Module("select", POLLIN=1, POLLOUT=4, poll=lambda: Poll(sleep_ms))

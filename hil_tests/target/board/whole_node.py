@@ -62,7 +62,7 @@ class World:
         if not self.now_ms:
             radio.handler(1, (7,))
             radio.handler(21, (7, 247))
-        if timer.callback:
+        if timer.on_tick:
             self.run_ticks((self.now_ms + pause_ms - self.started_ms) * _RATE_HZ // 1000)
         else:
             self.started_ms = self.now_ms + pause_ms
@@ -82,7 +82,7 @@ class World:
         _lock()
         try:
             self.time_ticks(stop, None)  # else the first loop alone would pay for filling the look-up cache
-            ticks_us = self.time_ticks(stop, timer.callback) - self.time_ticks(stop, None)
+            ticks_us = self.time_ticks(stop, timer.on_tick) - self.time_ticks(stop, None)
         finally:
             _unlock()
         if is_timed:

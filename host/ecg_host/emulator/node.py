@@ -84,6 +84,11 @@ class EmulatedNode:
             "notification_takes_us": 0,
             "usb_room_bytes": None,
             "adc_is_calibrated": True,
+            "failing_adc_reads": 0,
+            "has_switched_supply": False,
+            "led_pin": self._settings.get("led_pin"),
+            "battery_pin": self._settings.get("battery_pin"),
+            "battery_mv": 3900,
         }
         self._reports: SimpleQueue[Event] = SimpleQueue()
         self._send_lock, self._radio_lock = threading.Lock(), threading.Lock()
@@ -129,6 +134,8 @@ class EmulatedNode:
 
         `notify_blocks_us` and `notification_takes_us` are what each BLE notification costs. `usb_room_bytes` is how
         much more STM32's USB takes before it blocks, as when the host has stopped reading; None for no end.
+        `battery_mv` is seen on a node whose settings gave it a `battery_pin`. So many `failing_adc_reads` raise.
+        `has_switched_supply` makes it a Pyboard D from the next reboot, whose 3V3 pin has to be switched on.
         """
         self.send("configure", **changes)
 
@@ -145,7 +152,10 @@ class EmulatedNode:
         self.send("reboot", down_ms=down_ms, cause=cause, last_words=last_words)
 
     def report(self) -> Event:
-        """The node's `now_us`, its live `heap_bytes`, and whether the front end `is_awake`."""
+        """The node's `now_us`, `rested_us`, live `heap_bytes`, `cpu_mhz`, and whether the front end `is_awake`.
+
+        `led_changes` are the latest, each as the time in ms and the pin's level.
+        """
         return self._ask("report")
 
     def trace_dac(self, seconds: int) -> list[tuple[int, float]]:

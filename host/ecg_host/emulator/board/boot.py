@@ -28,14 +28,14 @@ def install(world: World, console: Console, uart: "Line | None", radio: Radio) -
     modules = chips.build(world, uart)
     implementation = Module(sys.implementation, _machine=machine_name)
     modules["sys"] = Module(sys, platform=platform, implementation=implementation, stdin=text, stdout=text)
-    modules["select"] = Module(poll=Poll, POLLIN=POLLIN, POLLOUT=POLLOUT)
+    modules["select"] = Module(poll=lambda: Poll(world), POLLIN=POLLIN, POLLOUT=POLLOUT)
     modules["micropython"] = Module(micropython, kbd_intr=lambda byte: setattr(console, "interrupt_byte", byte))
     modules["bluetooth"] = Module(BLE=lambda: radio, UUID=str)
     modules["time"] = Module(
         ticks_us=world.ticks_us,
         ticks_ms=world.ticks_ms,
         ticks_diff=lambda later, earlier: (later - earlier + _HALF_WRAP) % (2 * _HALF_WRAP) - _HALF_WRAP,
-        sleep_ms=lambda duration_ms: world.sleep_us(1000 * duration_ms),
+        sleep_ms=world.sleep_ms,
     )
     sys.modules.update(modules)  # type: ignore[arg-type]
 
@@ -75,7 +75,8 @@ def main() -> None:
 
     def report() -> None:
         gc.collect()
-        world.control.tell("report", now_us=world.now_us, heap_bytes=gc.mem_alloc(), is_awake=world.is_awake)
+        facts = {name: getattr(world, name) for name in ("now_us", "rested_us", "is_awake", "led_changes", "cpu_mhz")}
+        world.control.tell("report", heap_bytes=gc.mem_alloc(), **facts)
 
     world.control.handlers.update(reboot=reboot, report=report)
     install(world, console, uart, radio)
@@ -84,7 +85,7 @@ def main() -> None:
     down_ms: int | None = 0  # None after a soft reset
     while True:
         try:
-            world.reset()
+            world.reset(is_soft=down_ms is None)
             radio.active(False)
             for name in [name for name in sys.modules if name not in built_in]:
                 del sys.modules[name]

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 _ESP32_ADC1_PINS = range(32, 40)
 _ESP32_TIMER_HZ = 10_000_000
 _STM32_ADC_PINS = ("A0", "A1", "A2", "A3", "C0", "C1", "C2", "C3")
+_STM32_OTHER_NAMES = {"X19": "C0", "X20": "C1", "X21": "C2", "X22": "C3", "LED_BLUE": "B4"}
+_STM32_LONGEST_WATCHDOG_MS = 32_760
 
 
 class Module:
@@ -37,13 +39,20 @@ def build(world: World, uart: "Line | None") -> "dict[str, Module]":
         def __init__(
             self, name: "Any", mode: "int | None" = None, pull: "int | None" = None, value: "int | None" = None
         ) -> None:
-            if not (name in range(40) if is_esp32 else isinstance(name, str) and name[:1] in ("A", "B", "C")):
+            self.name = name = _STM32_OTHER_NAMES.get(name, name)
+            is_on_chip = name in range(40) if is_esp32 else isinstance(name, str) and name[:1] in ("A", "B", "C")
+            if not (is_on_chip or (name == "EN_3V3" and config["has_switched_supply"])):
                 raise ValueError("invalid pin")
-            self.name = name
             if value is not None:
                 self.value(value)
             if mode == self.IN and not is_esp32:
                 world.input_mask |= 1 << self.pin()
+
+        def __eq__(self, other: object) -> bool:  # a real pin is one object under all its names
+            return isinstance(other, Pin) and other.name == self.name
+
+        def is_wired_to(self, part: str) -> bool:
+            return bool(self.name == _STM32_OTHER_NAMES.get(config[part], config[part]))
 
         def port(self) -> int:
             return ord(self.name[0]) - ord("A")
@@ -54,8 +63,13 @@ def build(world: World, uart: "Line | None") -> "dict[str, Module]":
         def __call__(self) -> int:  # the only inputs are LO+ and LO-
             return 1 if world.entry & LEAD_OFF else 0
 
-        def value(self, level: int) -> None:  # the only output is SDN
-            world.is_awake = bool(level)
+        def value(self, level: int) -> None:
+            if self.name == "EN_3V3":
+                world.has_supply = bool(level)
+            elif self.is_wired_to("led_pin"):
+                world.set_led(int(level))
+            else:  # SDN
+                world.is_awake = bool(level)
 
     class ADC:
         ATTN_11DB = 3
@@ -63,15 +77,40 @@ def build(world: World, uart: "Line | None") -> "dict[str, Module]":
         def __init__(self, pin: Pin, atten: "int | None" = None) -> None:
             if pin.name not in (_ESP32_ADC1_PINS if is_esp32 else _STM32_ADC_PINS):
                 raise ValueError("invalid pin")
+            self._is_battery = pin.is_wired_to("battery_pin")
 
         def read(self) -> int:
-            reading = world.entry & 0xFFFF  # on an ESP32, mV
+            reading = self._reading()
             return min(max(round((reading - 142) * 4096 / 3300), 0), 4095) if is_esp32 else reading
+
+        def read_u16(self) -> int:
+            return self.read() * 65535 // 4095
 
         def read_uv(self) -> int:
             if not config["adc_is_calibrated"]:
                 raise OSError(-258)
-            return 1000 * (world.entry & 0xFFFF)
+            return 1000 * self._reading()
+
+        def _reading(self) -> int:
+            """On an ESP32, mV."""
+            if self._is_battery:  # behind two equal resistors
+                return int(config["battery_mv"] // 2 if is_esp32 else config["battery_mv"] * 2048 // 3300)
+            if config["failing_adc_reads"]:
+                config["failing_adc_reads"] -= 1
+                raise OSError(5)
+            return world.entry & 0xFFFF
+
+    class WDT:
+        """Nothing but a reset stops it."""
+
+        def __init__(self, id: int = 0, timeout: int = 5000) -> None:
+            if not is_esp32 and timeout > _STM32_LONGEST_WATCHDOG_MS:
+                raise ValueError("WDT timeout too long")
+            self._timeout_us = 1000 * timeout
+            self.feed()
+
+        def feed(self) -> None:
+            world.watchdog_due_us = world.now_us + self._timeout_us
 
     class Timer:
         PERIODIC = 1
@@ -79,15 +118,26 @@ def build(world: World, uart: "Line | None") -> "dict[str, Module]":
         def __init__(self, number: int) -> None:
             if number not in (range(4) if is_esp32 else range(1, 15)):
                 raise ValueError("invalid Timer number")
+            self._counts_seconds = False
 
         def init(self, *, freq: float, callback: "Callable[[object], object]", mode: "int | None" = None) -> None:
+            self._counts_seconds = freq == 1
+            if self._counts_seconds:
+                world.start_second_timer(lambda: callback(self))
+                return
             period_us = 1e6 / freq
             if is_esp32 and not config["exact_timer"]:
                 period_us = 1e6 * int(_ESP32_TIMER_HZ / freq) / _ESP32_TIMER_HZ
             world.start_timer(self, period_us, callback)
 
+        def callback(self, callback: "Callable[[object], object]") -> None:
+            world.set_callback(callback)
+
         def deinit(self) -> None:
-            world.stop_timer()
+            if self._counts_seconds:
+                world.on_second = None
+            else:
+                world.stop_timer()
 
     class MillisecondTimer(Timer):
         def init(self, *, freq: float, callback: "Callable[[object], object]", mode: "int | None" = None) -> None:
@@ -135,11 +185,14 @@ def build(world: World, uart: "Line | None") -> "dict[str, Module]":
     def reset() -> None:
         raise Reset(0, "HARD_RESET")
 
+    def set_frequency(frequency_hz: int) -> None:
+        world.cpu_mhz = frequency_hz // 1_000_000
+
     common = Module(Pin=Pin, UART=open_uart, reset=reset, unique_id=lambda: unhexlify(config["unique_id"]))
-    common = Module(common, reset_cause=lambda: world.reset_cause, **RESET_CAUSES)
+    common = Module(common, reset_cause=lambda: world.reset_cause, WDT=WDT, **RESET_CAUSES)
     if is_esp32:
         esp32 = Module(HEAP_DATA=4, idf_heap_info=lambda kind: [(113840, 56000, 55296, 56000)])
-        return {"machine": Module(common, ADC=ADC, DAC=Esp32Dac, Timer=Timer), "esp32": esp32}
-    machine = Module(common, Timer=MillisecondTimer)
+        return {"machine": Module(common, ADC=ADC, DAC=Esp32Dac, Timer=Timer, freq=set_frequency), "esp32": esp32}
+    machine = Module(common, Timer=MillisecondTimer, disable_irq=int, enable_irq=int)
     stm = Module(GPIOC=addressof(world.inputs) - 16, GPIO_IDR=16)
     return {"machine": machine, "pyb": Module(Pin=Pin, ADC=ADC, DAC=Stm32Dac, Timer=Timer), "stm": stm}

@@ -22,6 +22,7 @@ class Line:
         self._room = select.poll()
         self._room.register(self._file, POLLOUT)
         self._sent_by_us = 0
+        self._fifo_bytes = _FIFO_BYTES if world.config["board"] == "esp32" else 0  # an STM32 waits for every byte
         world.watch(self._file, self._receive)
 
     def _receive(self) -> None:
@@ -47,7 +48,7 @@ class Line:
         data = bytes(data[:count])
         world, byte_us = self._world, 10_000_000 // self.baud
         self._sent_by_us = max(self._sent_by_us, world.now_us) + len(data) * byte_us
-        world.block_us(max(self._sent_by_us - world.now_us - _FIFO_BYTES * byte_us, 0))
+        world.block_us(max(self._sent_by_us - world.now_us - self._fifo_bytes * byte_us, 0))
         self._file.write(data)
         return len(data)
 
@@ -99,9 +100,18 @@ class TextStream:
 
 
 class Poll:
+    """Of the console, or of nothing, which is a way to sleep."""
+
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self._console: Console | None = None
+
     def register(self, stream: TextStream, events: int) -> None:
         self._console, self._events = stream.buffer, events
         self._ready = ((stream, events),)
 
     def ipoll(self, timeout_ms: int) -> "tuple[tuple[TextStream, int], ...]":
+        if not self._console:
+            self._world.rest_us(1000 * timeout_ms)
+            return ()
         return self._ready if self._console.is_ready(self._events) else ()

@@ -12,8 +12,10 @@ if TYPE_CHECKING:
 
 _WRAP = (1 << 30) - 1
 _SCHEDULER_DEPTH = 8
+_SYSTEM_TICK_MS = 10
 _MOST_DEBT_US = 500_000  # of real time; more is forgiven, or a paused emulator would race to catch up
 _BLOCK_SAMPLES = 4096
+_LED_CHANGES = 16
 MISSING, LEAD_OFF = 1 << 16, 2 << 16  # beside a reading in the signal file
 RESET_CAUSES = {"PWRON_RESET": 1, "HARD_RESET": 2, "WDT_RESET": 3, "DEEPSLEEP_RESET": 4, "SOFT_RESET": 5}
 
@@ -79,6 +81,13 @@ class World:
         self.inputs = array("I", [0])  # a GPIO port's input register
         self.input_mask = 0  # the pins that are inputs: LO+ and LO-
         self.is_awake = False
+        self.has_supply = True  # whether the front end has its 3.3 V
+        self.led_changes: list[tuple[int, int]] = []  # the latest, each as the time in ms and the level
+        self.rested_us = 0  # how long the processor has slept, and not spun
+        self.cpu_mhz = 160
+        self.watchdog_due_us: int | None = None
+        self.on_second: Callable[[], object] | None = None  # a second timer's callback
+        self._next_second_us = 0
         self.soft_timer = config["board"] == "esp32"
         self.on_wait: list[Callable[[], None]] = []  # called whenever the firmware lets other code run
         self._ticks_offset_us: int = config["first_tick_us"]
@@ -119,9 +128,34 @@ class World:
             self._queued += [self._callback] * 3  # as from a slow callback: ticks that were already scheduled
         self._callback = None
 
-    def reset(self) -> None:
+    def set_callback(self, callback: "Callable[[object], object]") -> None:
+        """The timer has gone on counting, so its phase stays."""
+        while self._next_tick_us <= self.now_us:
+            self._next_tick_us += self._period_us
+            self._index += 1
+        self._callback = callback
+
+    def start_second_timer(self, callback: "Callable[[], object]") -> None:
+        self.on_second, self._next_second_us = callback, self.now_us + 1_000_000
+
+    def reset(self, is_soft: bool) -> None:
         self._callback, self._queued, self.is_awake = None, [], True  # SDN is pulled up
+        self.on_second, self.has_supply = None, not self.config["has_switched_supply"]
+        if not is_soft:  # a watchdog goes on counting through a soft reset
+            self.watchdog_due_us, self.cpu_mhz = None, 160
         self._ticks_offset_us = -self.now_us
+
+    def sleep_ms(self, duration_ms: int) -> None:
+        """As `time.sleep_ms`. An ESP32's spins through the last tick of its system; an STM32's ends at a whole ms."""
+        if self.soft_timer:
+            self.rested_us += 1000 * max(duration_ms - _SYSTEM_TICK_MS, 0)
+            self.sleep_us(1000 * duration_ms)
+        else:
+            self.rest_us(1000 * max(duration_ms, 1) - self.now_us % 1000)
+
+    def rest_us(self, duration_us: int) -> None:
+        self.rested_us += duration_us
+        self.sleep_us(duration_us)
 
     def sleep_us(self, duration_us: int) -> None:
         while self._stalls:
@@ -143,6 +177,10 @@ class World:
         """At the REPL, where emulated time stands still."""
         self._take_input(-1)
         self._real_due_us = _real_us()
+
+    def set_led(self, level: int) -> None:
+        if not self.led_changes or self.led_changes[-1][1] != level:
+            self.led_changes = self.led_changes[-_LED_CHANGES:] + [(self.now_us // 1000, level)]
 
     def set_dac(self, fraction: float) -> None:
         if self._dac_trace is not None:
@@ -166,6 +204,18 @@ class World:
 
     def _advance(self, duration_us: int, callbacks_run: bool) -> None:
         end_us = self.now_us + duration_us
+        while self.on_second and callbacks_run and self._next_second_us <= end_us:
+            self._run_ticks(max(self._next_second_us, self.now_us), True)
+            self._next_second_us = self.now_us + 1_000_000
+            self.on_second()
+            if self.watchdog_due_us is not None:
+                break
+        if self.watchdog_due_us is not None and self.watchdog_due_us <= end_us:
+            self._run_ticks(self.watchdog_due_us, callbacks_run)
+            raise Reset(0, "WDT_RESET")
+        self._run_ticks(end_us, callbacks_run)
+
+    def _run_ticks(self, end_us: int, callbacks_run: bool) -> None:
         callback, timer, queued = self._callback, self._timer, self._queued
         while callbacks_run and queued:
             queued.pop()(timer)
@@ -176,10 +226,14 @@ class World:
             self._index += 1
             if entry & MISSING:  # a hole in the replayed file is played as lost ticks
                 continue
-            self.entry = entry = entry if self.is_awake else 0
+            self.entry = entry = entry if self.is_awake and self.has_supply else 0
             self.inputs[0] = self.input_mask if entry & LEAD_OFF else 0
             if callbacks_run:
-                callback(timer)
+                try:
+                    callback(timer)
+                except OSError:  # MicroPython prints it, and takes a hard interrupt's callback away
+                    if not self.soft_timer:
+                        callback = self._callback = None
             elif len(queued) < (_SCHEDULER_DEPTH if self.soft_timer else 1):
                 queued.append(callback)
         self.now_us = end_us
