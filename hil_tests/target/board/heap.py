@@ -1,6 +1,7 @@
 """Measuring the heap, and making it small."""
 
 import gc
+import io
 
 
 def used_bytes():
@@ -11,7 +12,7 @@ def used_bytes():
 def fill_but_for(free_bytes):
     """Leaves one free stretch, as a board has at boot. The result holds the rest."""
     gc.collect()
-    room = [bytearray(free_bytes)]
+    room = io.BytesIO(free_bytes)  # closing frees it, whatever stale pointers there are
     ballast = None
     for words in (1024, 64, 1):
         try:
@@ -19,5 +20,5 @@ def fill_but_for(free_bytes):
                 ballast = (ballast,) * words if words > 1 else (ballast,)
         except MemoryError:
             pass
-    room[0] = None
+    room.close()
     return ballast
