@@ -14,7 +14,7 @@ _NAME_CHARACTERS = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz01234567
 _CHOICES = {
     "link": ("ble", "uart"),
     "profile": NAMES,
-    "mains": (50, 60, "off"),
+    "mains": ("auto", 50, 60, "off"),
     "pair": (False, True),
     "replay": (False, True),
     "led_active_low": (False, True),
@@ -38,7 +38,7 @@ class Settings:
     link = "ble"
     profile = "monitor"
     rate_hz: float = 360
-    mains: "int | str" = 50
+    mains: "int | str" = "auto"
     key: "str | None" = None  # in hexadecimal
     pair = False
     replay = False  # a file in place of the ADC, for tests

@@ -163,4 +163,5 @@ def test_a_node_with_no_settings_file_runs_on_its_defaults(tmp_path):
         node.reboot()
         record(node.port, tmp_path / "a.ecgz", seconds=2)
     recording = Recording(tmp_path / "a.ecgz")
-    assert (recording.profile, recording.sample_rate_hz, recording.mains_hz) == ("monitor", 360, 50)
+    assert (recording.profile, recording.sample_rate_hz, recording.mains_hz) == ("monitor", 360, None)
+    assert recording.mains_is_auto

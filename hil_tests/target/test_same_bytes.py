@@ -6,7 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ecg_host.codec.codec import Codec
-from ecg_host.codec.notch import Notch
+from ecg_host.codec.hum_finder import HumFinder
+from ecg_host.codec.notch import AutoNotch, Notch
 from ecg_node.spec.profiles import NAMES, parameters_for
 from support.codec_cases import any_frames, any_parameters
 from support.extremes import extreme_frames, real_ecg
@@ -39,9 +40,35 @@ def test_notch(target, mains_hz, rate_hz):
     hum = np.sin(2 * np.pi * (mains_hz + 0.3) / rate_hz * np.arange(2000))
     parts = [real_ecg()[:2000] + 20 * hum, extreme_frames(400).ravel(), 32767 * np.sign(hum), real_ecg()[:600]]
     counts = np.concatenate(parts).astype(np.int64)
-    printed = target.run("denoise", counts, mains_hz=mains_hz, rate_hz=rate_hz)
-    filtered = np.frombuffer(bytes.fromhex("".join(printed)), "<u2").astype(np.int64) - 32768
+    filtered, heard = _denoised(target, counts, mains_hz, rate_hz)
     np.testing.assert_array_equal(filtered, Notch(mains_hz, rate_hz).filter(counts))
+    assert heard == _heard(HumFinder(rate_hz, 5000, eager=False), counts)
+
+
+@pytest.mark.parametrize("rate_hz", [128, 257, 360, 500])
+def test_the_notch_that_finds_its_frequency(target, rate_hz):
+    def hum(mains_hz, seconds):
+        return np.sin(2 * np.pi * (mains_hz - 0.2) / rate_hz * np.arange(seconds * rate_hz))
+
+    ecg = real_ecg()[: 6 * rate_hz]
+    parts = [ecg, extreme_frames(400).ravel(), ecg + 8 * hum(50, 6), 32767 * np.sign(hum(60, 14)), ecg, ecg]
+    counts = np.concatenate([*parts, 32767 * np.sign(hum(50, 6))]).astype(np.int64)
+    counts = counts[: len(counts) // 200 * 200]
+    filtered, heard = _denoised(target, counts, "auto", rate_hz)
+    np.testing.assert_array_equal(filtered, AutoNotch(rate_hz, 5000, 200).filter(counts))
+    assert heard == _heard(HumFinder(rate_hz, 5000), counts)
+    assert {mains_hz for mains_hz, _ in heard} == {0, 50, 60}
+
+
+def _denoised(target, counts, mains, rate_hz):
+    """The samples that come out, and the finder's frequency and height after each 200 of them."""
+    printed = target.run("denoise", counts, mains=mains, rate_hz=rate_hz, nv_per_count=5000)
+    filtered = np.frombuffer(bytes.fromhex("".join(row[0] for row in printed)), "<u2").astype(np.int64) - 32768
+    return filtered, [tuple(row[1:]) for row in printed]
+
+
+def _heard(finder, counts):
+    return [finder.listen(window) or (finder.mains_hz, finder.height) for window in counts.reshape(-1, 200)]
 
 
 @pytest.mark.timeout(1800)  # each example loads the codec over the serial line

@@ -7,6 +7,7 @@ from ecg_node import TIDY_EVERY_BYTES, VERSION
 from ecg_node.boards import random_bytes
 from ecg_node.codec.fields import blob, put_number, put_numbers
 from ecg_node.sampling.framer import Framer
+from ecg_node.sampling.notch import Notch
 from ecg_node.sampling.sampler import Sampler
 from ecg_node.settings import Settings
 from ecg_node.spec import protocol
@@ -31,6 +32,7 @@ class Stream:
         self._settings = settings
         self._sampler = sampler
         self._framer: Framer | None = None
+        self._notch: Notch | None = None
         self._longest_slice_us = self._free_heap_bytes = 0
 
     def is_running(self) -> bool:
@@ -43,17 +45,18 @@ class Stream:
         rate_millihz = round(1000 * settings.rate_hz)
         nv_per_count = max(1000 * settings.span_uv // settings.span_counts, 1)
         parameters = parameters_for(profile, round(settings.rate_hz), nv_per_count)
-        mains_hz = settings.mains if isinstance(settings.mains, int) else 0
         every = protocol.audit_every_frames(profile, parameters.rate_hz, parameters.frame_samples) if audit else 0
         version = min(host_version, protocol.FORMAT_VERSION)
         self._framer = None
         gc.collect()
         gc.threshold(TIDY_EVERY_BYTES)
-        self._framer = Framer(self._sampler, self.backlog, parameters, mains_hz, every, version > 1)
+        self._notch = notch = Notch(settings.mains, parameters.rate_hz, nv_per_count)
+        self._framer = Framer(self._sampler, self.backlog, parameters, notch, every, version > 1)
         header = put_numbers(protocol.HEADER, version, stream_id, self.boot_id, rate_millihz)
-        header += put_numbers(settings.span_uv, settings.span_counts, mains_hz, every)
+        header += put_numbers(settings.span_uv, settings.span_counts, notch.mains_hz, every)
         for field in (profile.encode(), settings.name.encode(), VERSION.encode(), parameters.pack()):
             header += blob(field)
+        header += put_numbers(int(notch.is_auto))
         self.id, self.header, self.has_problem = stream_id, header, False
         self.backlog.clear()
         self._longest_slice_us = 0
@@ -101,7 +104,14 @@ class Stream:
         size = put_number(target, size, self._reset_cause)
         size = put_number(target, size, self._sampler.board.battery_mv)
         size = put_number(target, size, self.backlog.capacity_bytes)
-        return put_number(target, size, self._free_heap_bytes)
+        size = put_number(target, size, self._free_heap_bytes)
+        return self._put_hum(target, size)
+
+    def _put_hum(self, target: bytearray, size: int) -> int:
+        notch = self._notch
+        size = put_number(target, size, notch.mains_hz if notch else 0)
+        size = put_number(target, size, notch.finder.mains_hz() if notch else 0)
+        return put_number(target, size, notch.finder.height() if notch else 0)
 
     def _state(self) -> int:
         return self.is_running() + 2 * self._sampler.lead_off() + 8 * self._sampler.board.scale_is_approximate

@@ -28,7 +28,7 @@ class Framer:
         sampler: Sampler,
         backlog: Backlog,
         parameters: Parameters,
-        mains_hz: int,
+        notch: Notch,
         audit_every_frames: int,
         lists_late: bool,
     ) -> None:
@@ -36,18 +36,18 @@ class Framer:
         self._sampler = sampler
         self._frame_slot = FIRST_SLOT
         self._notes = FlagNotes(parameters.frame_samples, lists_late)
-        self.work = self._slices(backlog, parameters, mains_hz, audit_every_frames).send
+        self.work = self._slices(backlog, parameters, notch, audit_every_frames).send
         self.work(None)  # the first slice allocates all that the others need
 
     def samples_since_frame(self) -> int:
         return 0 if self.finished else (self._sampler.slots() - self._frame_slot) & _WRAP
 
-    def _slices(self, backlog: Backlog, parameters: Parameters, mains_hz: int, audit_every: int) -> "Generator[bool]":
+    def _slices(self, backlog: Backlog, parameters: Parameters, notch: Notch, audit_every: int) -> "Generator[bool]":
         """A generator, because a local costs a fraction of an attribute or of a method's look-up."""
         sampler, flags = self._sampler, self._notes
         count_waiting, take = sampler.waiting, sampler.take
         window_samples, frame_samples = parameters.window, parameters.frame_samples
-        remove_hum = Notch(mains_hz, parameters.rate_hz).filter if mains_hz else None
+        listen_for_hum, remove_hum = notch.finder.listen, notch.filter
         encoder = Encoder(parameters)
         encode = encoder.work
         audit_encoder = Encoder(parameters.exact()) if audit_every else None
@@ -78,10 +78,16 @@ class Framer:
                         sampler.pad(frame_samples - short_samples)
                     start = filled
                     filled = take(window, start, start + (room if room < _BATCH_SAMPLES else _BATCH_SAMPLES), offset)
-                    if remove_hum:
-                        remove_hum(window, start, filled)
-                    if filled < window_samples:  # else there is time for the encoder's first slice, a short one
+                    listen_for_hum(window, start, filled)
+                    if filled < window_samples:  # else there is time for the notch's first slice
                         yield True
+                # Only now, so that hum which was found in this window is removed from all of it.
+                start = 0 if notch.begin_window() else window_samples
+                while start + _BATCH_SAMPLES < window_samples:
+                    remove_hum(window, start, start + _BATCH_SAMPLES)
+                    start += _BATCH_SAMPLES
+                    yield True
+                remove_hum(window, start, window_samples)  # this leaves time for the encoder's first slice, a short one
                 if auditor and not offset:
                     auditor.begin_window(window)
                     while auditor.work():

@@ -5,6 +5,7 @@ from array import array
 import micropython
 from micropython import const
 
+from ecg_node.sampling.hum_finder import HumFinder
 from ecg_node.spec.mains import notch_gains
 
 TYPE_CHECKING = False
@@ -83,10 +84,28 @@ def _filter(index: int, samples: ptr16, stop: int, state: ptr32) -> int:
 
 
 class Notch:
-    def __init__(self, mains_hz: int, rate_hz: int) -> None:
-        self._state = array("i", [value + _BIAS for value in notch_gains(mains_hz, rate_hz) + (0,) * 5] + [0])
+    """`mains` is the node's setting. Whatever that is, `finder` is to hear each window before it is filtered."""
+
+    def __init__(self, mains: "int | str", rate_hz: int, nv_per_count: int) -> None:
+        self.mains_hz = mains if isinstance(mains, int) else 0  # 0 while it is off
+        self.is_auto = mains == "auto"
+        self.finder = HumFinder(rate_hz, nv_per_count, self.is_auto)
+        self._first_states = {mains_hz: _first_state(mains_hz, rate_hz) for mains_hz in (50, 60)}
+        self._state = array("i", self._first_states[self.mains_hz or 50])
+
+    def begin_window(self) -> int:
+        """Follow the finder, if that is the setting. Returns `mains_hz`."""
+        if self.is_auto and self.finder.mains_hz() != self.mains_hz:
+            self.mains_hz = self.finder.mains_hz()
+            for slot in range(_LAST_CLEAN + 1):
+                self._state[slot] = self._first_states[self.mains_hz][slot]
+        return self.mains_hz
 
     def filter(self, samples: "array[int]", start: int, stop: int) -> None:
         """Filter `samples[start:stop]`, which hold count + 32768, in place."""
         if start < stop:
             _filter(start, samples, stop, self._state)
+
+
+def _first_state(mains_hz: int, rate_hz: int) -> "array[int]":
+    return array("i", [value + _BIAS for value in notch_gains(mains_hz, rate_hz) + (0,) * 5] + [0])

@@ -11,7 +11,7 @@ from ecg_host.decoders import DEFAULT_DECODER
 from ecg_host.exports.excerpt import select
 from ecg_host.inputs.lead import DEFAULT_MAX_GAP_HOURS
 from ecg_host.recording import Recording
-from ecg_host.recording.encoder import encode_source
+from ecg_host.recording.encoder import Mains, encode_source
 from ecg_host.signals import Trace
 
 
@@ -24,7 +24,7 @@ def encode(
     channel: str | int | None = None,
     profile: str = "monitor",
     seconds: float | None = None,
-    mains_hz: int | None = None,
+    mains_hz: Mains = None,
     audit: bool = False,
     window: int | None = None,
     measurements: int | None = None,

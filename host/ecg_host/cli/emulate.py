@@ -6,10 +6,11 @@ import time
 from contextlib import ExitStack, suppress
 
 from ecg_host.cli.input_options import add_input_options, source_from_arguments
-from ecg_host.cli.options import add_profile, add_speed, tell
+from ecg_host.cli.options import add_profile, add_speed, non_negative_number, positive_number, tell
 from ecg_host.emulator import front_ends
 from ecg_host.emulator.demo_signal import DESCRIPTION, demo_source
 from ecg_host.emulator.node import NODE_NAME, EmulatedNode
+from ecg_host.errors import EcgError
 
 _CHECK_EVERY_S = 5
 
@@ -31,7 +32,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="usb",
         help="the USB console (default), a spare UART, or BLE through an emulated BlueZ (Linux)",
     )
-    parser.add_argument("--mains", choices=("50", "60", "off"), help="the notch (default: off; 50 with ad8232)")
+    parser.add_argument(
+        "--mains", choices=("auto", "50", "60", "off"), help="the notch (default: off; auto with ad8232)"
+    )
+    ad8232 = parser.add_argument_group("with --front-end ad8232")
+    ad8232.add_argument(
+        "--hum", type=non_negative_number, metavar="UV", help=f"µV at the electrodes (default: {front_ends.HUM_UV:g})"
+    )
+    ad8232.add_argument(
+        "--wired-divider", type=positive_number, metavar="RATIO", help="a divider that the node has not been told of"
+    )
     add_input_options(parser)
 
 
@@ -39,11 +49,15 @@ def run(arguments: argparse.Namespace) -> None:
     source = source_from_arguments(arguments.record, arguments) if arguments.record else demo_source()
     settings: dict[str, object] = {"name": NODE_NAME, "profile": arguments.profile}
     if arguments.mains:
-        settings["mains"] = "off" if arguments.mains == "off" else int(arguments.mains)
+        settings["mains"] = int(arguments.mains) if arguments.mains.isdigit() else arguments.mains
     if arguments.front_end == "ideal":
+        if arguments.hum is not None or arguments.wired_divider:
+            raise EcgError("--hum and --wired-divider belong to the AD8232. Add --front-end ad8232.")
         adc_signal = front_ends.ideal(source)
     else:
-        adc_signal = front_ends.ad8232(source, arguments.board, 60 if arguments.mains == "60" else 50)
+        mains_hz = 60 if arguments.mains == "60" else 50
+        hum_uv = front_ends.HUM_UV if arguments.hum is None else arguments.hum
+        adc_signal = front_ends.ad8232(source, arguments.board, mains_hz, hum_uv, arguments.wired_divider or 1.0)
     node = EmulatedNode(
         adc_signal, board=arguments.board, link=arguments.link, speed=arguments.speed, settings=settings
     )

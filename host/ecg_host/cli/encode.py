@@ -11,10 +11,11 @@ from ecg_host.errors import EcgError
 from ecg_host.exports import refuse_replacing
 from ecg_host.inputs import main_file
 from ecg_host.recording import Recording
-from ecg_host.recording.encoder import encode_source
+from ecg_host.recording.encoder import Mains, encode_source
 from ecg_host.system.progress import progress_bar
 from ecg_host.system.safe_files import check_output
 
+_MAINS: dict[str, Mains] = {"auto": "auto", "50": 50, "60": 60, "off": None}
 _FOLDER_SUFFIXES = (".hea", ".edf", ".bdf", ".csv", ".tsv", ".txt")
 
 
@@ -24,7 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_profile(parser)
     add_input_options(parser)
     parser.add_argument("--seconds", type=duration, metavar="S", help="take only the first S seconds, or as 15:00")
-    parser.add_argument("--mains", choices=("50", "60", "off"), default="off", help="the notch in Hz (default: off)")
+    parser.add_argument(
+        "--mains", choices=("auto", "50", "60", "off"), help="the notch in Hz; auto finds it (default: off)"
+    )
     parser.add_argument("--audit", action="store_true", help="add exact windows from which `info` measures the error")
     add_force(parser)
     add_jobs(parser)
@@ -55,7 +58,7 @@ def _encode(job: Job, arguments: argparse.Namespace) -> str:
             job.target,
             profile=arguments.profile,
             seconds=arguments.seconds,
-            mains_hz=None if arguments.mains == "off" else int(arguments.mains),
+            mains_hz=_MAINS.get(arguments.mains),
             audit=arguments.audit,
             window=arguments.window,
             measurements=arguments.measurements,

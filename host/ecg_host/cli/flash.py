@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--rate", dest="rate_hz", type=_value, metavar="HZ", help=f"128 to 500 (default: {Settings.rate_hz})"
     )
-    group.add_argument("--mains", type=_value, choices=(50, 60, "off"), help=f"the notch (default: {Settings.mains})")
+    group.add_argument("--mains", type=_value, choices=("auto", 50, 60, "off"), help=f"(default: {Settings.mains})")
     group.add_argument("--uart", dest="uart_id", type=_value, metavar="ID", help="a spare UART, as for an HC-05")
     group.add_argument(
         "--baud", dest="uart_baud", type=int, metavar="N", help=f"of that UART (default: {Settings.uart_baud})"

@@ -70,6 +70,7 @@ def _facts(recording: Recording, audit: Audit | None, decoder: str) -> dict[str,
         "seed": parameters.seed,
         "frame_samples": parameters.frame_samples,
         "mains_hz": recording.mains_hz,
+        "mains_is_auto": recording.mains_is_auto,
         "node_name": recording.node_name or None,
         "firmware_version": recording.firmware_version,
         "gaps": [{"start_sample": start, "samples": stop - start} for start, stop in recording.spans(MISSING)],
@@ -92,6 +93,8 @@ def _rows(recording: Recording, audit: Audit | None, decoder: str) -> list[tuple
     parameters, rate_hz, gaps = recording.parameters, recording.sample_rate_hz, recording.outages
     origin = f"node {recording.node_name}, firmware" if recording.node_name else "encoded by ecg-host"
     notch = f"notch at {recording.mains_hz} Hz" if recording.mains_hz else "notch off"
+    if recording.mains_is_auto:
+        notch += " (found by itself)" if recording.mains_hz else " (no hum was found)"
     rows = [
         ("file", f"{recording.path}, format {recording.format_version}, {origin} {recording.firmware_version}"),
         ("start", f"{recording.start_time:%Y-%m-%d %H:%M:%S %z}" if recording.start_time else "not known"),

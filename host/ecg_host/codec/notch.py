@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ecg_host.codec.hum_finder import HumFinder
 from ecg_host.signals import Counts
 from ecg_node.spec.mains import notch_gains
 
@@ -46,3 +47,24 @@ class Notch:
         self._tuning = tuning
         self._state = (hum, last_hum, older_hum, last_clean, last_slope, usual_bend)
         return np.array(samples, np.int64)
+
+
+class AutoNotch:
+    """A notch at the frequency that a `HumFinder` finds, from the start of the window in which it is found."""
+
+    def __init__(self, rate_hz: int, nv_per_count: int, window: int, sample_bits: int = 16) -> None:
+        self.finder = HumFinder(rate_hz, nv_per_count)
+        self._rate_hz, self._window, self._sample_bits = rate_hz, window, sample_bits
+        self._notch: Notch | None = None
+
+    def filter(self, counts: Counts) -> Counts:
+        """`counts`, which are whole windows, less their hum."""
+        windows = counts.reshape(-1, self._window).copy()
+        for window in windows:
+            mains_hz = self.finder.mains_hz
+            self.finder.listen(window)
+            if self.finder.mains_hz != mains_hz:
+                self._notch = Notch(self.finder.mains_hz, self._rate_hz, self._sample_bits)
+            if self._notch:
+                window[:] = self._notch.filter(window)
+        return windows.ravel()

@@ -8,11 +8,12 @@ import numpy as np
 
 from ecg_host.signals import LEAD_OFF, MISSING, Counts, Flags, Floats, Source
 
+HUM_UV = 50.0  # the amplitude at the electrodes, unless another is asked for
+
 _GAIN = 1100
 _SUPPLY_MV = 3300
 _RAIL_MARGIN_MV = 50
 _NOISE_UV = 3.0  # RMS at the electrodes, within the band
-_HUM_UV = 50.0
 _HUM_OFFSET_HZ = 0.05
 _SEED = 1
 # Counts a millivolt, the lowest and highest reading, and the converter's RMS noise in counts.
@@ -64,8 +65,11 @@ def adc_readings(pin_mv: Floats, board: str, random: np.random.Generator) -> Cou
     return np.asarray(np.clip(readings, lowest, highest), np.int64)
 
 
-def ad8232(source: Source, board: str, mains_hz: int = 50) -> AdcSignal:
-    """Through SparkFun's AD8232 board, with its band-pass, gain, rails, noise and hum, into the chip's ADC."""
+def ad8232(source: Source, board: str, mains_hz: int = 50, hum_uv: float = HUM_UV, divider: float = 1.0) -> AdcSignal:
+    """`source` through SparkFun's AD8232 board, with its band-pass, gain, rails and noise, into the ADC of a `board`.
+
+    The electrodes pick up `hum_uv` at `mains_hz`. A `divider` lies between the two boards, and the node is not told.
+    """
     from scipy import signal
 
     rate_hz = source.sample_rate_hz
@@ -81,10 +85,10 @@ def ad8232(source: Source, board: str, mains_hz: int = 50) -> AdcSignal:
                 state = signal.sosfilt_zi(sections) * input_uv[0]
             phase = 2 * np.pi * (mains_hz + _HUM_OFFSET_HZ) / rate_hz * np.arange(position, position + len(counts))
             position += len(counts)
-            band_uv, state = signal.sosfilt(sections, input_uv + _HUM_UV * np.sin(phase), zi=state)
+            band_uv, state = signal.sosfilt(sections, input_uv + hum_uv * np.sin(phase), zi=state)
             output_mv = _SUPPLY_MV / 2 + _GAIN / 1000 * (band_uv + random.normal(0, _NOISE_UV, len(counts)))
             output_mv[flags & LEAD_OFF != 0] = _SUPPLY_MV
             output_mv = np.clip(output_mv, _RAIL_MARGIN_MV, _SUPPLY_MV - _RAIL_MARGIN_MV)
-            yield adc_readings(output_mv, board, random), flags
+            yield adc_readings(divider * output_mv, board, random), flags
 
-    return AdcSignal(read_blocks, rate_hz, {"mains": mains_hz})
+    return AdcSignal(read_blocks, rate_hz)

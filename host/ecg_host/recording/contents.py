@@ -39,6 +39,7 @@ class Contents:
         self.markers_written: list[Marker] = []  # also those since edited or deleted
         self.restarts: dict[int, Restart] = {}  # by sample: a later one says more
         self.status: Status | None = None  # the last
+        self.notch_hz = 0  # the last that a status told of, as a node that restarts has to find it anew
         self.format_version = 0
         self.end: End | None = None
         self.size_bytes = 0
@@ -141,6 +142,7 @@ class Contents:
                 self.end = record
             case Status():
                 self.status = record
+                self.notch_hz = record.notch_hz or self.notch_hz
 
     def _take_stream(self, placement: Placement) -> None:
         first = next(iter(self.streams.values())).placement if self.streams else placement

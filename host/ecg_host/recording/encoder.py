@@ -3,13 +3,16 @@
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
+from typing import Literal
 from zlib import crc32
 
 import numpy as np
 
 from ecg_host.codec.codec import Codec
-from ecg_host.codec.notch import Notch
+from ecg_host.codec.hum_finder import HumFinder
+from ecg_host.codec.notch import AutoNotch, Notch
 from ecg_host.errors import EcgError
 from ecg_host.recording.records import Placement
 from ecg_host.recording.writer import Writer
@@ -21,6 +24,8 @@ from ecg_node import VERSION
 from ecg_node.spec.profiles import parameters_for
 from ecg_node.spec.protocol import audit_every_frames
 
+Mains = int | Literal["auto"] | None  # the notch: at 50 or 60 Hz, at whichever it finds, or off
+
 _BATCH_SAMPLES = 1 << 19
 
 
@@ -30,7 +35,7 @@ def encode_source(
     *,
     profile: str = "monitor",
     seconds: float | None = None,
-    mains_hz: int | None = None,
+    mains_hz: Mains = None,
     audit: bool = False,
     window: int | None = None,
     measurements: int | None = None,
@@ -45,6 +50,8 @@ def encode_source(
         raise EcgError("There is not one sample to encode. Check the input, and --seconds.")
     header = make_header(source, profile, mains_hz, audit, window, measurements, ones, seed)
     frame_samples = header.parameters.frame_samples
+    if header.mains_is_auto:  # a file has no statuses to tell what was found, so its header does
+        header = replace(header, mains_hz=_found_mains_hz(source, header, samples))
     path = Path(path)
     with staged(path, force=force) as scratch:
         writer = Writer(scratch / path.name)
@@ -68,16 +75,16 @@ def encode_source(
 def make_header(
     source: Source,
     profile: str,
-    mains_hz: int | None = None,
+    mains_hz: Mains = None,
     audit: bool = False,
     window: int | None = None,
     measurements: int | None = None,
     ones: int | None = None,
     seed: int | None = None,
 ) -> Header:
-    if mains_hz not in (None, 50, 60):
-        raise EcgError(f"The mains frequency is 50 or 60 Hz, not {mains_hz}.")
-    rate_hz, nv_per_count = round(source.sample_rate_hz), max(int(source.uv_per_count * 1000), 1)
+    if mains_hz not in (None, 50, 60, "auto"):
+        raise EcgError(f'The mains frequency is 50 or 60 Hz, or "auto", not {mains_hz!r}.')
+    rate_hz, nv_per_count = round(source.sample_rate_hz), _nv_per_count(source.uv_per_count)
     try:
         parameters = parameters_for(
             profile, rate_hz, nv_per_count, source.sample_bits, window, measurements, ones, seed
@@ -86,7 +93,9 @@ def make_header(
         raise EcgError(f"These settings do not make a codec: {error}.") from error
     audit_every = audit_every_frames(profile, rate_hz, parameters.frame_samples) if audit else 0
     rate_millihz = round(source.sample_rate_hz * 1000)
-    return Header(1, 0, rate_millihz, source.uv_per_count, mains_hz or 0, audit_every, profile, "", VERSION, parameters)
+    notch_hz = 0 if mains_hz == "auto" else int(mains_hz or 0)
+    header = Header(1, 0, rate_millihz, source.uv_per_count, notch_hz, audit_every, profile, "", VERSION, parameters)
+    return replace(header, mains_is_auto=mains_hz == "auto")
 
 
 def encode_frames(source: Source, header: Header, samples: int) -> Iterator[list[Frame]]:
@@ -94,12 +103,9 @@ def encode_frames(source: Source, header: Header, samples: int) -> Iterator[list
     parameters = header.parameters
     frame_samples = parameters.frame_samples
     codec, exact_codec = Codec(parameters), Codec(parameters.exact())
-    notch = Notch(header.mains_hz, round(header.sample_rate_hz), source.sample_bits) if header.mains_hz else None
-    first_index = held_count = 0
-    batch_samples = max(_BATCH_SAMPLES // frame_samples, 1) * frame_samples
-    for counts, flags in _batches(source, batch_samples, samples + -samples % frame_samples):
-        counts = np.pad(_hold_through_gaps(counts, flags, held_count), (0, -len(counts) % frame_samples), "edge")
-        held_count = int(counts[-1])
+    notch = _notch_for(header, source.sample_bits)
+    first_index = 0
+    for counts, flags in _whole_frames(source, frame_samples, samples):
         rows = (notch.filter(counts) if notch else counts).reshape(-1, frame_samples)
         audits: dict[int, bytes] = {}
         if every := header.audit_every_frames:
@@ -112,6 +118,34 @@ def encode_frames(source: Source, header: Header, samples: int) -> Iterator[list
             frames.append(flagged_frame(first_index + row, payload, own_flags, audits.get(row)))
         yield frames
         first_index += len(frames)
+
+
+def _nv_per_count(uv_per_count: Fraction) -> int:
+    return max(int(uv_per_count * 1000), 1)
+
+
+def _notch_for(header: Header, sample_bits: int) -> Notch | AutoNotch | None:
+    rate_hz = round(header.sample_rate_hz)
+    if header.mains_is_auto:
+        return AutoNotch(rate_hz, _nv_per_count(header.uv_per_count), header.parameters.window, sample_bits)
+    return Notch(header.mains_hz, rate_hz, sample_bits) if header.mains_hz else None
+
+
+def _found_mains_hz(source: Source, header: Header, samples: int) -> int:
+    finder = HumFinder(round(header.sample_rate_hz), _nv_per_count(header.uv_per_count))
+    for counts, _ in _whole_frames(source, header.parameters.frame_samples, samples):
+        finder.listen(counts)
+    return finder.mains_hz
+
+
+def _whole_frames(source: Source, frame_samples: int, samples: int) -> Iterator[tuple[Counts, Flags]]:
+    """Batches of frames with a count for every sample. Only the flags end where the signal does."""
+    held_count = 0
+    batch_samples = max(_BATCH_SAMPLES // frame_samples, 1) * frame_samples
+    for counts, flags in _batches(source, batch_samples, samples + -samples % frame_samples):
+        counts = np.pad(_hold_through_gaps(counts, flags, held_count), (0, -len(counts) % frame_samples), "edge")
+        held_count = int(counts[-1])
+        yield counts, flags
 
 
 def _batches(source: Source, size: int, limit: int) -> Iterator[tuple[Counts, Flags]]:

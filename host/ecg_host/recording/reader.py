@@ -14,6 +14,7 @@ from ecg_host.recording.contents import Contents
 from ecg_host.recording.rebuild import Rebuilder
 from ecg_host.recording.records import MAX_GAP_DAYS, Marker, Placement, Restart
 from ecg_host.signals import BRIEF_GAP_S, MISSING, Floats, InputScale, Trace
+from ecg_host.wire.messages import Status
 from ecg_node.spec.parameters import Parameters
 
 _READ_BYTES = 1 << 20
@@ -134,7 +135,18 @@ class Recording:
 
     @property
     def mains_hz(self) -> int | None:
-        return self._placement.header.mains_hz or None
+        """The notch's frequency, 50 or 60, whether it was set or found. None if there was no notch."""
+        return self._placement.header.mains_hz or self._contents.notch_hz or None
+
+    @property
+    def mains_is_auto(self) -> bool:
+        """The notch was left to find the mains frequency. If `mains_hz` is None, it found no hum."""
+        return self._placement.header.mains_is_auto
+
+    @property
+    def node_status(self) -> Status | None:
+        """The last status that the node sent; None for an encoded file. Not part of the public API."""
+        return self._contents.status
 
     @property
     def health(self) -> dict[str, int]:

@@ -22,13 +22,14 @@ class Header:
     boot_id: int
     rate_millihz: int
     uv_per_count: Fraction
-    mains_hz: int  # 0 with the notch off
+    mains_hz: int  # 0 with the notch off, or yet to find its frequency
     audit_every_frames: int  # 0 with the audit off
     profile: str
     node_name: str
     firmware_version: str
     parameters: Parameters
     format_version: int = protocol.FIRST_VERSION  # that it takes to read the stream
+    mains_is_auto: bool = False  # the notch follows the hum finder, and a node's statuses tell where it is
 
     @property
     def sample_rate_hz(self) -> float:
@@ -42,6 +43,7 @@ class Header:
                 *map(fields.number, (*numbers, self.mains_hz, self.audit_every_frames)),
                 *map(fields.text, (self.profile, self.node_name, self.firmware_version)),
                 fields.blob(self.parameters.pack()),
+                fields.number(1) if self.mains_is_auto else b"",
             ]
         )
 
@@ -62,6 +64,9 @@ class Status:
     battery_mv: int | None = None  # None: the node has no battery pin
     backlog_capacity_bytes: int | None = None  # in RAM. This and the next are None until a stream has started
     free_heap_bytes: int | None = None  # as the stream started
+    notch_hz: int = 0  # where the notch is now; 0 if it is off, or if the firmware does not tell
+    hum_hz: int = 0  # of the hum last found ahead of the notch, or 0
+    hum_counts: float = 0.0  # its amplitude; 0 once it has gone
 
 
 @dataclass(frozen=True)
@@ -130,6 +135,7 @@ def _parse_status(reader: fields.Reader) -> Status:
     health = {name: reader.number() for name in HEALTH_COUNTERS}
     reset_cause = dict(enumerate(protocol.RESET_CAUSES)).get(reader.number_or(0), "")
     battery_mv, backlog_capacity_bytes, free_heap_bytes = (reader.number_or(0) or None for _ in range(3))
+    notch_hz, hum_hz, hum_sixteenths = (reader.number_or(0) for _ in range(3))
     return Status(
         boot_id=boot_id,
         stream_id=stream_id,
@@ -145,6 +151,9 @@ def _parse_status(reader: fields.Reader) -> Status:
         battery_mv=battery_mv,
         backlog_capacity_bytes=backlog_capacity_bytes,
         free_heap_bytes=free_heap_bytes,
+        notch_hz=notch_hz,
+        hum_hz=hum_hz,
+        hum_counts=hum_sixteenths / 16,
     )
 
 
@@ -172,6 +181,7 @@ def _parse_header(reader: fields.Reader, version: int) -> Header:
         firmware_version,
         parameters,
         version,
+        mains_is_auto=reader.number_or(0) == 1,
     )
 
 
