@@ -89,11 +89,10 @@ def test_a_gap_waits_for_the_backlog_and_what_never_comes_is_nan(pylsl, node):
 
     async def scenario():
         async with published(pylsl, node) as signal:
-            node.status.pending_frames = 2
             node.write([0, 1, 4, 5])
             await signal.pull(2 * frame)
             assert len(await signal.pull(6 * frame, patience_s=0.7)) == 2 * frame
-            node.write([2]).status.pending_frames = 0
+            node.write([2]).status.final_samples = 6 * frame  # the node no longer has the fourth
             rows = await signal.pull(6 * frame)
         assert np.flatnonzero(np.isnan(rows[:, 0])).tolist() == list(range(3 * frame, 4 * frame))
         assert (rows[3 * frame : 4 * frame, 1] == MISSING).all()

@@ -20,7 +20,7 @@ from ecg_host.capture.stream_receiver import StreamReceiver
 from ecg_host.capture.timeline import Timeline
 from ecg_host.capture.warnings import node_warnings
 from ecg_host.errors import EcgError
-from ecg_host.recording.records import Restart
+from ecg_host.recording.records import ClockStep, Restart
 from ecg_host.recording.writer import Writer
 from ecg_host.system.safe_files import check_output, free_name
 from ecg_host.wire import commands
@@ -44,6 +44,7 @@ class Session:
         self._request = request
         self._warnings: set[str] = set()
         self._restart: Restart | None = None  # the last
+        self._noted_step_s = 0.0
         self._is_radio = is_radio
         self._tell = tell
         self._parser = Parser()
@@ -80,6 +81,7 @@ class Session:
 
     def commands_due(self, now_s: float) -> bytes:
         """To be sent only after `sync`, because they let the node forget frames."""
+        self._note_clock_step(now_s)
         outgoing, self._outgoing = self._outgoing, b""
         poll = self._poll
         if outgoing:
@@ -123,6 +125,7 @@ class Session:
         self._drop_receiver()
         if self._timeline:
             try:
+                self._note_clock_step(now_s)
                 if was_running and not self.is_complete:
                     if printed := self.console_text.take():
                         self._tell(f"The node stopped answering.{quoted(printed)}")
@@ -194,6 +197,13 @@ class Session:
             profile = timeline.header.profile if timeline else self._request.profile
             self._outgoing += commands.start(status.boot_id, self._proposed_id, profile, self._request.audit)
 
+    def _note_clock_step(self, now_s: float) -> None:
+        if self._timeline and (stepped_s := self.status.clock.stepped_s()) != self._noted_step_s:
+            step_s, self._noted_step_s = stepped_s - self._noted_step_s, stepped_s
+            step = ClockStep(self._timeline.position_by_clock(now_s), round(step_s * 1e6))
+            self._timeline.writer.write_message(step.pack())
+            self._tell(f"The computer's clock was {step.text}. The recording's times keep to the clock as it was.")
+
     def _note_restart(self, status: Status) -> None:
         if self._receiver and self._receiver.header.boot_id == status.boot_id:
             self._tell("Another host has started the node anew. The time without it is a gap.")
@@ -250,6 +260,8 @@ class Session:
         status.backlog_s = status.pending_frames * frame_s
         if timeline:
             status.path = timeline.writer.path
+            is_fed = receiver and receiver.timeline is timeline
+            status.final_samples = timeline.final_samples(receiver.ledger.floor if receiver and is_fed else None)
             status.recorded_s = timeline.samples / timeline.header.sample_rate_hz
             status.bits_per_sample = timeline.bits_per_sample
             status.gaps, status.gap_s = timeline.gaps, timeline.gap_samples / timeline.header.sample_rate_hz

@@ -31,6 +31,7 @@ class LinkStatus:
     done: bool = False
     has_file: bool = False  # `path` is this recording, and not an older file that it will replace
     recorded_s: float = 0.0
+    final_samples: int = 0  # no frame will come for a position before this
     bits_per_sample: float = 0.0
     gaps: int = 0  # those that nothing will fill any more
     gap_s: float = 0.0

@@ -42,6 +42,12 @@ class Timeline:
         """The current stream's first frame that lies past the limit."""
         return None if self.limit is None else -((self._origin - self.limit) // self.header.parameters.frame_samples)
 
+    def final_samples(self, first_awaited_frame: int | None) -> int:
+        """How much of the recording no later frame can change. None: the current stream will bring no more."""
+        if first_awaited_frame is None:
+            return self.samples
+        return max(min(self.samples, self._position(first_awaited_frame)), 0)
+
     def position_by_clock(self, now_s: float) -> int:
         position, seen_s = self._sighting or (0, now_s)
         return position + round((now_s - seen_s) * self.header.sample_rate_hz)

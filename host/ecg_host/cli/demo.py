@@ -11,7 +11,7 @@ import numpy as np
 from ecg_host.capture.recorder import Recorder
 from ecg_host.capture.status import Request
 from ecg_host.cli import live
-from ecg_host.cli.options import add_decoder, add_force, add_profile, add_speed, positive_number, tell
+from ecg_host.cli.options import add_decoder, add_force, add_profile, add_speed, duration, tell
 from ecg_host.cli.phrases import recording_gaps_in_words
 from ecg_host.cli.status_line import StatusLine
 from ecg_host.emulator import front_ends
@@ -26,7 +26,7 @@ from ecg_host.system.safe_files import check_output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--seconds", type=positive_number, default=60.0, metavar="S", help="of signal (default: 60)")
+    parser.add_argument("--seconds", type=duration, default=60.0, metavar="S", help="of signal (default: 60)")
     add_speed(parser)
     parser.add_argument("--out", type=Path, metavar="F.ecgz", help="the recording (default: named after the time)")
     parser.add_argument("--no-view", action="store_true", help="do not show the ECG in the browser")

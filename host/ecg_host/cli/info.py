@@ -77,6 +77,7 @@ def _facts(recording: Recording, audit: Audit | None, decoder: str) -> dict[str,
         "outages": [{"start_sample": start, "samples": stop - start} for start, stop in recording.outages],
         "late_samples": recording.late_samples,
         "restarts": [asdict(restart) for restart in recording.restarts],
+        "clock_steps": [{"sample": step.sample, "forward_s": step.forward_s} for step in recording.clock_steps],
         "scale_is_approximate": recording.scale_is_approximate,
         "lead_off_samples": _flagged_samples(recording, LEAD_OFF),
         "clipped_samples": _flagged_samples(recording, CLIPPED),
@@ -113,6 +114,8 @@ def _rows(recording: Recording, audit: Audit | None, decoder: str) -> list[tuple
     for restart in recording.restarts[:_LISTED]:
         rows.append(("restart", f"at {restart.sample / rate_hz:.1f} s: {printable(restart.cause)}"))
         rows += _listed([f"  {printable(line)}" for line in restart.printed.splitlines()])
+    for step in recording.clock_steps[:_LISTED]:
+        rows.append(("clock", f"{step.text} at {step.sample / rate_hz:.1f} s; the times here keep to it as it was"))
     if recording.scale_is_approximate:
         rows.append(("scale", "approximate: the node's ADC has no calibration"))
     if recording.damaged_frames:

@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Callable
-from datetime import datetime
 from pathlib import Path
 
 from ecg_host.capture.status import LinkStatus, Request
@@ -38,7 +37,7 @@ class HostNode:
         writer, samples = Writer(status.path, self._tell), 0
         try:
             writer.begin_stream(Placement(header, 0))
-            writer.write_clock(0, datetime.now())
+            writer.write_clock(0, status.clock.now())
             status.has_file, status.state = True, "streaming"
             for frame in (frame for frames in encode_frames(source, header, limit) for frame in frames):
                 await asyncio.sleep(frame.samples / rate_hz / self._speed)

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from ecg_host.capture.follower import Follower
 from ecg_host.capture.status import LinkStatus
 from ecg_host.decoders import DEFAULT_DECODER
 from ecg_host.errors import EcgError
-from ecg_host.recording import Marker, Recording
+from ecg_host.recording import Marker
 from ecg_host.signals import CLIPPED, LEAD_OFF, MISSING, Floats
 from ecg_host.system.background_thread import BackgroundThread
 
 _POLL_S = 0.1
-_CHUNK_S = 10
 _LINGER_S = 1.0  # an outlet that closes drops what its inlets have not yet been sent
 _SHORTEST_PERIOD = 0.99  # of the nominal one
 
@@ -43,16 +43,10 @@ async def publish(status: LinkStatus, decoder: str = DEFAULT_DECODER) -> None:
         await asyncio.sleep(_POLL_S)
     thread = BackgroundThread()
     try:
-        outlets = await thread.run(lambda: _Outlets(Recording(status.path), status.name, decoder))
-        while not status.done:
-            # A gap is final if it was seen, the recorder then had nothing left to fetch, and it is still there.
-            if status.state == "streaming" and not status.pending_frames:
-                outlets.final_before = outlets.recording.samples
+        outlets = await thread.run(lambda: _Outlets(status, decoder))
+        while not outlets.follower.is_at_end:
             if not await thread.run(outlets.push):
                 await asyncio.sleep(_POLL_S)
-        outlets.is_ending = True
-        while await thread.run(outlets.push):
-            pass
         await thread.run(outlets.close)
     finally:
         await thread.close()
@@ -61,16 +55,15 @@ async def publish(status: LinkStatus, decoder: str = DEFAULT_DECODER) -> None:
 class _Outlets:
     """The signal's stream and the markers'."""
 
-    def __init__(self, recording: Recording, link_name: str, decoder: str) -> None:
-        self.recording = recording
-        self.final_before = 0  # no gap before this position will be filled
-        self.is_ending = False
-        self._decoder = decoder
+    def __init__(self, status: LinkStatus, decoder: str) -> None:
+        self.follower = Follower(status, decoder)
+        recording, link_name = self.follower.recording, status.name
+        self._clock = status.clock
         self._pylsl = pylsl = _import_pylsl()
-        self._position = 0
         self._last_stamp_s = -math.inf
         self._sent_markers: Counter[Marker] = Counter()
-        self._start_unix_s = time.time() - recording.samples / recording.sample_rate_hz  # until the file has a clock
+        # For as long as the file has no reading of the clock.
+        self._start_unix_s = status.clock.unix_s() - recording.samples / recording.sample_rate_hz
 
         name = recording.node_name or link_name
         source = f"ecg-host {name} {link_name}"  # lets an inlet carry on when the recorder is started again
@@ -90,18 +83,14 @@ class _Outlets:
 
     def push(self) -> bool:
         """Publish the next piece. Returns whether there was one."""
-        recording = self.recording
-        recording.refresh()
+        trace, recording = self.follower.next_piece(), self.follower.recording
         for marker in (Counter(recording.markers) - self._sent_markers).elements():
             self._markers.push_sample([marker.note], self._time_s(marker.sample))
             self._sent_markers[marker] += 1
-        start, stop = self._position, min(self._ready(), self._position + round(_CHUNK_S * recording.sample_rate_hz))
-        if stop <= start:
+        if trace is None:
             return False
-        trace = recording.read(start, stop, self._decoder)
         samples = np.column_stack([trace.values, trace.flags]).astype(np.float32)
-        self._signal.push_chunk(samples, self._stamps_s(start, stop).tolist())
-        self._position = stop
+        self._signal.push_chunk(samples, self._stamps_s(trace.first_sample, trace.first_sample + len(samples)).tolist())
         return True
 
     def close(self) -> None:
@@ -109,24 +98,16 @@ class _Outlets:
             time.sleep(_LINGER_S)
         del self._signal, self._markers
 
-    def _ready(self) -> int:
-        """A sample cannot be sent twice, so the stream waits at a gap that the node's backlog may yet fill."""
-        samples = self.recording.samples
-        if self.is_ending:
-            return samples
-        lookahead = samples - self.recording.settled_samples(self._decoder)
-        open_gaps = (start for start, stop in self.recording.spans(MISSING) if stop > self.final_before)
-        return next(open_gaps, samples) - lookahead
-
     def _time_s(self, sample: int) -> float:
         """When a sample was taken, on LSL's clock."""
-        unix_s = self.recording.unix_time_s(sample) or self._start_unix_s + sample / self.recording.sample_rate_hz
-        return unix_s - time.time() + float(self._pylsl.local_clock())
+        recording = self.follower.recording
+        unix_s = recording.unix_time_s(sample) or self._start_unix_s + sample / recording.sample_rate_hz
+        return unix_s - self._clock.unix_s() + float(self._pylsl.local_clock())
 
     def _stamps_s(self, start: int, stop: int) -> Floats:
         """Where a new reading of the clock puts the samples earlier, the stamps ease back and never step back."""
         own_s = np.linspace(self._time_s(start), self._time_s(stop), stop - start, endpoint=False)
-        least_s = np.arange(1, stop - start + 1) * _SHORTEST_PERIOD / self.recording.sample_rate_hz
+        least_s = np.arange(1, stop - start + 1) * _SHORTEST_PERIOD / self.follower.recording.sample_rate_hz
         stamps_s: Floats = least_s + np.maximum.accumulate(np.maximum(own_s - least_s, self._last_stamp_s))
         self._last_stamp_s = float(stamps_s[-1])
         return stamps_s

@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import sys
 import threading
 from contextlib import suppress
 from functools import partial
@@ -13,8 +14,17 @@ from ecg_host.links.base import Deliver, Link, LinkError
 from ecg_host.system.background_thread import BackgroundThread
 
 DEFAULT_BAUD = 115200
+BAUD_RANGE = 50, 12_000_000  # the slowest that a UART is set to, and the fastest USB bridge
 _READ_TIMEOUT_S = 0.1
 _WRITE_TIMEOUT_S = 2.0
+_SILICON_LABS = 0x10C4  # the USB vendor of CP210x bridges
+
+if sys.platform == "win32":
+    _PORT_ERRORS = (OSError,)
+else:
+    import termios
+
+    _PORT_ERRORS = (OSError, termios.error)  # pyserial lets the second through when a port vanishes
 
 
 class SerialLink(Link):
@@ -42,7 +52,7 @@ class SerialLink(Link):
         assert self._writer is not None
         try:
             await self._writer.run(partial(self._port.write, data))
-        except OSError as error:
+        except _PORT_ERRORS as error:
             raise LinkError(f"{self.name} takes no data ({error}). {self.silence_advice}") from error
 
     async def close(self) -> None:
@@ -55,12 +65,23 @@ class SerialLink(Link):
     def _open_port(self) -> serial.Serial:
         self._follow_replug()
         try:
-            self._port = serial.Serial(
-                self._device, self._baud, timeout=_READ_TIMEOUT_S, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
+            self._port = port = serial.Serial(
+                None, self._baud, timeout=_READ_TIMEOUT_S, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
             )
-        except (OSError, ValueError) as error:
+            port.port = self._device
+            # Windows' CP210x driver may raise RTS before DTR as it opens, which resets an ESP32 and wipes its backlog.
+            if sys.platform == "win32" and _vendor_of(self._device) == _SILICON_LABS:
+                port.dtr = port.rts = False
+                port.open()
+                port.dtr = True
+                port.rts = True
+            else:
+                port.open()
+        except _PORT_ERRORS as error:
             raise LinkError(f"Cannot open {self.name}: {_explain(error)}") from error
-        return self._port
+        except (ValueError, NotImplementedError) as error:
+            raise LinkError(f"Cannot open {self.name} at {self._baud} baud: {_explain(error)}") from error
+        return port
 
     def _follow_replug(self) -> None:
         """A USB device that is plugged in again may come back under another name."""
@@ -75,11 +96,15 @@ class SerialLink(Link):
             self._reader.join()
         port, self._port, self._reader = self._port, None, None
         if port:
-            with suppress(OSError):  # a pty has no such lines
+            with suppress(*_PORT_ERRORS):  # a pty has no such lines
                 port.rts = False  # first: RTS without DTR resets an ESP32
                 port.dtr = False
-            with suppress(OSError):
+            with suppress(*_PORT_ERRORS):
                 port.close()
+
+
+def _vendor_of(device: str) -> int | None:
+    return next((port.vid for port in comports() if port.device.casefold() == device.casefold()), None)
 
 
 def _read(port: serial.Serial, loop: asyncio.AbstractEventLoop, deliver: Deliver, closing: threading.Event) -> None:
@@ -88,11 +113,11 @@ def _read(port: serial.Serial, loop: asyncio.AbstractEventLoop, deliver: Deliver
             while not closing.is_set():
                 if data := port.read(max(port.in_waiting, 1)):
                     loop.call_soon_threadsafe(deliver, data)
-        except OSError:
+        except _PORT_ERRORS:
             loop.call_soon_threadsafe(deliver, None)
 
 
-def _explain(error: OSError | ValueError) -> str:
+def _explain(error: Exception) -> str:
     number, text = getattr(error, "errno", None), str(error)
     if number == errno.ENOENT or "FileNotFoundError" in text:  # Windows gives no number
         devices = ", ".join(port.device for port in comports())
@@ -103,4 +128,4 @@ def _explain(error: OSError | ValueError) -> str:
         return "permission denied. Join the port's group (often `dialout`), and log in again."
     if "Could not configure port" in text or number == errno.EISDIR:
         return "it is not a serial port. Check the name."
-    return f"{text}."
+    return f"{text.rstrip('.')}."

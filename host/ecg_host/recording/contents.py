@@ -5,7 +5,17 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from ecg_host.recording.records import MAGIC, Clock, End, Marker, MarkerEdit, Placement, Restart, parse_record
+from ecg_host.recording.records import (
+    MAGIC,
+    Clock,
+    ClockStep,
+    End,
+    Marker,
+    MarkerEdit,
+    Placement,
+    Restart,
+    parse_record,
+)
 from ecg_host.wire.fields import MalformedError
 from ecg_host.wire.frames import Frame, parse_frame
 from ecg_host.wire.messages import Status
@@ -35,6 +45,7 @@ class Contents:
     def __init__(self) -> None:
         self.streams: dict[int, Stream] = {}
         self.clocks: dict[int, Clock] = {}
+        self.clock_steps: list[ClockStep] = []
         self.markers: Counter[Marker] = Counter()  # as they now stand
         self.markers_written: list[Marker] = []  # also those since edited or deleted
         self.restarts: dict[int, Restart] = {}  # by sample: a later one says more
@@ -130,6 +141,8 @@ class Contents:
                 self.restarts[record.sample] = record
             case Clock():
                 self.clocks[record.sample] = record
+            case ClockStep():
+                self.clock_steps.append(record)
             case Marker():
                 self.markers[record] += 1
                 self.markers_written.append(record)

@@ -12,7 +12,7 @@ from ecg_host.errors import EcgError
 from ecg_host.recording.audit import Audit, Auditor
 from ecg_host.recording.contents import Contents
 from ecg_host.recording.rebuild import Rebuilder
-from ecg_host.recording.records import MAX_GAP_DAYS, Marker, Placement, Restart
+from ecg_host.recording.records import MAX_GAP_DAYS, ClockStep, Marker, Placement, Restart
 from ecg_host.signals import BRIEF_GAP_S, MISSING, Floats, InputScale, Trace
 from ecg_host.wire.messages import Status
 from ecg_node.spec.parameters import Parameters
@@ -177,6 +177,11 @@ class Recording:
     def restarts(self) -> list[Restart]:
         """Each time that the node started over: the `sample`, the `cause`, and what the board `printed`."""
         return list(self._contents.restarts.values())
+
+    @property
+    def clock_steps(self) -> list[ClockStep]:
+        """Each time that the host's clock was set: the `sample`, and `forward_s`. The recording's times ignore it."""
+        return list(self._contents.clock_steps)
 
     @property
     def outages(self) -> list[tuple[int, int]]:

@@ -12,7 +12,7 @@ MAX_GAP_DAYS = 90
 MAX_NOTE_CHARACTERS = 1000
 
 _STREAM, _CLOCK, _MARKER, _END, _RESTART = 32, 33, 34, 35, 36
-_MARKER_EDIT = 40
+_MARKER_EDIT, _CLOCK_STEP = 40, 41
 _MAX_POSITION = 1 << 48
 _MAX_UNIX_US = 10**17  # later than the year 5000
 _MIN_UNIX_US = -6 * 10**16  # the first century
@@ -46,6 +46,25 @@ class Clock:
 
     def pack(self) -> bytes:
         return bytes([_CLOCK]) + b"".join(map(fields.signed, (self.sample, self.unix_us, self.utc_offset_min)))
+
+
+@dataclass(frozen=True)
+class ClockStep:
+    """The host's clock was set at about this sample. The recording's readings go on as if it had not been."""
+
+    sample: int
+    forward_us: int
+
+    @property
+    def forward_s(self) -> float:
+        return self.forward_us / 1e6
+
+    @property
+    def text(self) -> str:
+        return f"set {'forward' if self.forward_us > 0 else 'back'} by {abs(self.forward_s):,.1f} s"
+
+    def pack(self) -> bytes:
+        return bytes([_CLOCK_STEP]) + fields.signed(self.sample) + fields.signed(self.forward_us)
 
 
 @dataclass(frozen=True)
@@ -98,7 +117,7 @@ class Restart:
         return bytes([_RESTART]) + fields.signed(self.sample) + fields.text(self.cause) + fields.text(self.printed)
 
 
-def parse_record(body: bytes) -> Placement | Clock | Marker | MarkerEdit | End | Restart | Message | None:
+def parse_record(body: bytes) -> Placement | Clock | ClockStep | Marker | MarkerEdit | End | Restart | Message | None:
     reader = fields.Reader(body)
     kind = reader.number()
     if kind == _STREAM:
@@ -108,6 +127,8 @@ def parse_record(body: bytes) -> Placement | Clock | Marker | MarkerEdit | End |
         if not (_MIN_UNIX_US < clock.unix_us < _MAX_UNIX_US and abs(clock.utc_offset_min) < 24 * 60):
             raise fields.MalformedError("a clock reading is no date")
         return clock
+    if kind == _CLOCK_STEP:
+        return ClockStep(max(_position(reader), 0), reader.signed())
     if kind == _MARKER:
         return _parse_marker(reader)
     if kind == _MARKER_EDIT:

@@ -97,6 +97,8 @@ class ServedRecording:
         if self._has_served_tile:  # the trace comes first
             self._audit.renew()
         extras = {"decoder": self._decoder, "has_original": bool(self._channel.original), "audit": self._audit.value}
+        # A recording's times ignore a step of the computer's clock. The recorder knows of one before the file.
+        asked_unix_s -= status.clock.stepped_s() if status else summary["clock_stepped_s"] if summary else 0
         end_unix_s = summary and summary["end_unix_s"]
         return {
             "name": (summary and summary["node"]) or (status.name if status else self._path.stem),
@@ -146,13 +148,15 @@ class ServedRecording:
     def _summarise(self) -> Json:
         if self._tiles is None:
             self._tiles = Tiles(self._channel.opened or Recording(self._path), self._decoder, self._channel.original)
+        if self._channel.status:  # its file may have been rescued under another name
+            self._tiles.recording.path = self._path
         self._tiles.refresh()
         return summarise(self._tiles)
 
     def _measure_audit(self) -> Json | None:
         if isinstance(self._channel.opened, SignalFile):
             return None
-        if self._audited is None:
+        if self._audited is None or self._audited.path != self._path:
             self._audited = Recording(self._path)
         elif self._audited.refresh() is None:
             return self._audit.value

@@ -22,6 +22,7 @@ def summarise(tiles: Tiles) -> Json:
         "unit": recording.unit,
         "start_time": start_time and start_time.isoformat(),
         "end_unix_s": recording.unix_time_s(samples),
+        "clock_stepped_s": sum(step.forward_s for step in recording.clock_steps),
         "samples": samples,
         "finished": recording.finished,
         "growing": not recording.finished and time.monotonic() - tiles.changed_at_s < frame_s + _SILENCE_S,

@@ -20,6 +20,7 @@ class GrowingRecording:
         source = Source(lambda: iter([(counts, flags)]), len(counts), rate_hz, Fraction(5))
         self.path = path
         self.samples = len(counts)
+        self.written = set()
         self.status = LinkStatus(path.stem, path)
         self.header = replace(make_header(source, profile, audit=True), node_name=path.stem)
         self.frame_samples = self.header.parameters.frame_samples
@@ -35,6 +36,9 @@ class GrowingRecording:
     def write(self, indices=None):
         for frame in self.frames if indices is None else [self.frames[index] for index in indices]:
             self.writer.write_frame(frame)
+            self.written.add(frame.index)
+        awaited = min(set(range(len(self.frames) + 1)) - self.written)
+        self.status.final_samples = min(awaited * self.frame_samples, self.samples)
         return self
 
     def finish(self):
