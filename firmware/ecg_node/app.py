@@ -117,11 +117,11 @@ def _open_sampler(board: "Board", settings: Settings) -> "Sampler":
     from ecg_node.sampling.sampler import Sampler
 
     if settings.replay:
-        from ecg_node.sampling.replay import ReplaySampler
-
         try:
+            from ecg_node.sampling.replay import ReplaySampler
+
             return ReplaySampler(board, settings)
-        except (ValueError, OSError) as error:
+        except (ValueError, OSError, ImportError) as error:
             settings.problem = settings.problem or REPLAY_FILE_NAME + " cannot be replayed: " + str(error)
     return Sampler(board, settings)
 

@@ -31,6 +31,7 @@ def test_mip_installs_a_node_that_runs_on_its_defaults_and_leaves_nothing_stale(
         if over_a_release:
             put_released_firmware(node, released_tree(tmp_path / "released"))
             (node.folder / "lib/ecg_node/app.mpy").write_bytes(b"as `ecg-host flash` left it")
+            (node.folder / "lib/ecg_node.mpy").write_bytes(b"as a later `ecg-host flash` left it")
         mpremote(node.port, "mip", "install", PACKAGE, "+", "reset")
         record(node.port, tmp_path / "a.ecgz", seconds=2)
         assert files_on(node) == {name: path.read_bytes() for name, path in firmware_files().items()}

@@ -111,8 +111,8 @@ def test_frozen_it_runs_in_64_kb(board, profile):
 @pytest.mark.parametrize(
     ("profile", "heap_bytes", "backlog_bytes"),
     [
-        ("monitor", LEAST_HEAP_BYTES, 3000),
-        ("monitor", WHOLE_BACKLOG_HEAP_BYTES, _FULL_BACKLOG_BYTES),
+        ("monitor", LEAST_HEAP_BYTES["ble"], 3000),
+        ("monitor", WHOLE_BACKLOG_HEAP_BYTES["ble"], _FULL_BACKLOG_BYTES),
         ("classic", 100_000, 8000),
         ("classic", 118_000, _FULL_BACKLOG_BYTES),
     ],

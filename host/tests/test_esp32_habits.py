@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from ecg_host import CLIPPED, LEAD_OFF, MISSING, Recording, cli
 from ecg_host.emulator.front_ends import ad8232
 from ecg_host.emulator.node import EmulatedNode
-from ecg_host.flashing.firmware_files import firmware_files
 from ecg_host.wire.frames import flagged_frame, parse_frame
 from support.boards import files_on, flash
 from support.nodes import ble_nodes, encoded, needs_bus, needs_emulator, node_on, real_ecg, record, source_of
@@ -135,7 +134,7 @@ def test_an_adc_without_calibration_records_and_says_that_its_scale_is_approxima
 @needs_emulator
 @pytest.mark.parametrize(("board", "warnings"), [("esp32", 1), ("stm32", 0)])
 def test_the_first_release_still_records_and_an_esp32_is_told_to_flash_again(tmp_path, board, warnings):
-    with EmulatedNode(ad8232(real_ecg(), board), board=board, speed=20) as node:
+    with EmulatedNode(ad8232(real_ecg(), board), board=board, speed=20, settings={"mains": 50}) as node:
         put_released_firmware(node, released_tree(tmp_path / "released"))
         node.reboot()
         notices = record(node.port, tmp_path / "a.ecgz", seconds=6).notices
@@ -144,7 +143,6 @@ def test_the_first_release_still_records_and_an_esp32_is_told_to_flash_again(tmp
         assert (recording.firmware_version, recording.samples, recording.missing_samples) == ("0.1.0", 2160, 0)
         if warnings:
             assert flash(node) == 0
-            modules = {name.replace(".py", ".mpy") for name in firmware_files() if name != "main.py"}
-            assert set(files_on(node)) == modules | {"main.py", "ecg_node.json"}
+            assert set(files_on(node)) == {"lib/ecg_node.mpy", "main.py", "ecg_node.json"}
             assert json.loads(files_on(node)["ecg_node.json"])["mains"] == 50
             assert not any("Flash" in each for each in record(node.port, tmp_path / "b.ecgz", seconds=2).notices)

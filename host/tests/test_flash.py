@@ -12,14 +12,13 @@ from ecg_host.capture.keys import keys_folder, load_key
 from ecg_host.cli import main
 from ecg_host.emulator.node import open_pty
 from ecg_host.flashing import board, console, install, mpremote
-from ecg_host.flashing.firmware_files import firmware_files
 from ecg_host.flashing.mpremote import run_mpremote
 from ecg_host.recording import Recording
 from support.boards import RECORD_SCALE, blank_board, files_on, flash, settings_on
 from support.nodes import assert_undisturbed, ble_nodes, needs_bus, needs_emulator, record
 
 pytestmark = needs_emulator
-FLASHED = {name.replace(".py", ".mpy") for name in firmware_files() if name != "main.py"} | {"main.py", "ecg_node.json"}
+FLASHED = {"lib/ecg_node.mpy", "main.py", "ecg_node.json"}
 
 
 @pytest.fixture(autouse=True)
@@ -75,14 +74,17 @@ def test_a_board_without_ble_and_with_leftovers_records_over_its_uart(tmp_path, 
         "ecg_node.json": "{",
         "ecg_replay.bin": "00",
         "lib/ecg_node_notes.txt": "mine",
+        "ecg_log/0": "a recording",
     }
     with blank_board(board="stm32", link="uart") as node:
         for name, text in leftovers.items():
             (node.folder / name).parent.mkdir(parents=True, exist_ok=True)
             (node.folder / name).write_text(text)
         assert flash(node, "--uart", "2", "--rate", "250", "--sdn-pin", "none", "--divider", "0.5", "--no-key") == 0
-        assert "no BLE" in capsys.readouterr().err
-        assert set(files_on(node)) == FLASHED | {"boot.py", "main.py.bak", "lib/ecg_node_notes.txt"}
+        said = capsys.readouterr().err
+        assert "no BLE" in said
+        assert "Check the wiring" not in said
+        assert set(files_on(node)) == FLASHED | {"boot.py", "main.py.bak", "lib/ecg_node_notes.txt", "ecg_log/0"}
         assert "key" not in settings_on(node)
         assert not keys_folder().exists()
         record(node.port, tmp_path / "a.ecgz", seconds=2)
@@ -108,18 +110,19 @@ def test_someone_elses_main_is_replaced_only_with_consent_and_kept(monkeypatch, 
         assert (flash(node), files_on(node)) == (1, before)
         assert flash(node) == 0
         assert (files_on(node)["main.py.bak"], files_on(node)["main.py.bak2"]) == (b"older", theirs)
+        assert "flash again with --divider 0.75" in capsys.readouterr().err
 
 
 def test_an_interrupted_flash_runs_nothing_and_is_mended(monkeypatch, tmp_path, capsys):
     def interrupted(port, commands, files, on_line):
         def watch(line):
-            if "sampler" in line:
+            if "ecg_node.new0" in line:
                 raise KeyboardInterrupt
 
         run_mpremote(port, commands, files, watch)
 
     def damaged(port, commands, files, on_line):
-        run_mpremote(port, commands, files | {"lib/ecg_node/app.mpy": b"M"}, on_line)
+        run_mpremote(port, commands, files | {"lib/ecg_node.mpy": b"M"}, on_line)
 
     with blank_board() as node:
         for mishap, status in ((interrupted, 130), (damaged, 1)):
@@ -129,7 +132,7 @@ def test_an_interrupted_flash_runs_nothing_and_is_mended(monkeypatch, tmp_path, 
             assert "main.py" not in files_on(node)
             if status == 130:
                 key = load_key("a")
-        assert "app.mpy was damaged on its way). Run the same command again" in last_message(capsys)
+        assert "ecg_node.mpy was damaged on its way). Run the same command again" in last_message(capsys)
         assert flash(node, "--name", "a", *RECORD_SCALE) == 0
         assert (set(files_on(node)), load_key("a")) == (FLASHED, key)
         record(node.port, tmp_path / "a.ecgz", seconds=2)
@@ -146,6 +149,13 @@ def test_what_the_node_says_after_the_reset_is_passed_on(monkeypatch, capsys):
         assert "fails on this board (ImportError: no module named 'ecg_node')" in last_message(capsys)
 
 
+_LITTLE_HEAP = "import gc\nclass Gc:\n  collect = gc.collect\n  mem_free = lambda: 100_000\nsys.modules['gc'] = Gc"
+_LITTLE_FLASH = (  # as on an STM32F411
+    "import os\nclass Os:\n  stat, listdir, getcwd = os.stat, os.listdir, os.getcwd\n"
+    "  statvfs = lambda path: (512, 512, 94, 84)\nsys.modules['os'] = Os"
+)
+
+
 @pytest.mark.parametrize(
     ("boot", "options", "words"),
     [
@@ -154,6 +164,8 @@ def test_what_the_node_says_after_the_reset_is_passed_on(monkeypatch, capsys):
         ("sys.implementation.version = (1, 22, 2, '')", [], "1.22.2, which is too old"),
         ("sys.implementation._mpy += 1", [], "loads .mpy 7.3, and mpy-cross makes 6.3"),
         ("sys.implementation._mpy &= 1023", [], "loads no machine code"),
+        (_LITTLE_HEAP, [], "has only 68,7"),
+        (_LITTLE_FLASH, [], "whose whole file system has 47 KB"),
     ],
 )
 def test_an_unfit_board_is_left_alone(boot, options, words, capsys):

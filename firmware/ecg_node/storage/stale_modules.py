@@ -15,6 +15,10 @@ def remove_unlisted(package_folder: str) -> None:
     except ValueError:
         return  # the installation was cut off
     _sweep(package_folder, "ecg_node", places)
+    try:
+        os.remove(package_folder + ".mpy")  # the archive that `ecg-host flash` installs
+    except OSError:
+        pass
     os.remove(list_path)
 
 

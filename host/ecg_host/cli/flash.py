@@ -7,6 +7,7 @@ import sys
 from ecg_host.cli.options import PROFILE_NAMES, positive_number, tell
 from ecg_host.flashing import Flashed, Order, flash
 from ecg_host.flashing.board import FAMILIES
+from ecg_host.flashing.settings import wiring_notice
 from ecg_node.settings import Settings
 
 _PINS = {
@@ -14,10 +15,13 @@ _PINS = {
     "lo_plus_pin": "its LO+",
     "lo_minus_pin": "its LO-",
     "sdn_pin": "its SDN",
+    "battery_pin": "an ADC pin that sees the battery through a divider",
+    "led_pin": "an LED that shows what the node is doing",
     "uart_tx_pin": "of the spare UART (ESP32 only)",
     "uart_rx_pin": "of the spare UART (ESP32 only)",
 }
 _SETTINGS = ("name", "link", "profile", "rate_hz", "mains", "pair", "uart_id", "uart_baud", *_PINS)
+_SETTINGS += ("battery_divider", "led_active_low", "cpu_mhz")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,6 +50,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--divider", type=_ratio, default=None, metavar="RATIO", help="of two resistors before the ADC, such as 0.75"
     )
     group.add_argument(
+        "--battery-divider",
+        type=_value,
+        metavar="RATIO",
+        help=f"of two resistors before the battery's pin (default: {Settings.battery_divider})",
+    )
+    group.add_argument("--led-active-low", action=argparse.BooleanOptionalAction, help="it is lit while its pin is low")
+    group.add_argument("--cpu-mhz", type=_value, metavar="MHZ", help="an ESP32's clock: 80 saves power (default: 160)")
+    group.add_argument(
         "--set", type=_assignment, action="append", default=[], metavar="NAME=VALUE", help="any other setting"
     )
     parser.epilog = "A pin or UART that is not connected is `none`."
@@ -71,6 +83,8 @@ def run(arguments: argparse.Namespace) -> None:
     print(
         f"The node {flashed.settings['name']} answers. Record with `ecg-host listen {_listen_options(flashed, order)}`."
     )
+    if notice := wiring_notice(flashed.board, flashed.settings):
+        tell(notice)
     tell("Before anyone wears the electrodes, unplug USB and run the board on a battery.")
 
 

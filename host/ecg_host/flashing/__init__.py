@@ -12,7 +12,7 @@ from ecg_host.flashing.board import Board, examine
 from ecg_host.flashing.compiler import compile_firmware
 from ecg_host.flashing.console import Console, find_port
 from ecg_host.flashing.firmware_files import firmware_files
-from ecg_host.flashing.install import Plan
+from ecg_host.flashing.install import NoRoomError, Plan
 from ecg_host.flashing.mpremote import MpremoteError, run_mpremote
 from ecg_host.flashing.settings import check_values, settle
 from ecg_node.settings import FILE_NAME, REPLAY_FILE_NAME
@@ -47,15 +47,15 @@ def flash(order: Order, tell: Callable[[str], None], may_replace_main: Callable[
 
     changes = {**order.changes, **({"replay": True} if order.replay else {})}
     settings = settle(board, changes, order.divider, order.from_defaults, tell)
+    board.check_heap(str(settings["link"]), tell)
     name = str(settings["name"])
     key = ownership.choose_key(board, name, order.key, bool(settings.get("pair")), tell)
     stored = settings | ({"key": key.secret.hex()} if key else {})
-    files = compile_firmware(board.architecture) | ({REPLAY_FILE_NAME: order.replay} if order.replay else {})
     last_files = {
         FILE_NAME: json.dumps(stored, indent=2).encode() + b"\n",
         "main.py": firmware_files()["main.py"].read_bytes(),
     }
-    plan = Plan(board, files, last_files)
+    plan = plan_for(board, order.replay, last_files)
     if board.has_foreign_main() and not may_replace_main():
         with suppress(MpremoteError):
             run_mpremote(console.port, [("reset",)], {})  # so that it runs again
@@ -68,7 +68,18 @@ def flash(order: Order, tell: Callable[[str], None], may_replace_main: Callable[
         tell(f"The node's key is in {save_key(name, key)}. Another computer needs a copy of that file for BLE.")
     if plan.main_copy:
         tell(f"The board's main.py is kept there as {plan.main_copy}.")
+    tell("Copying the firmware, which can take a minute.")
     plan.carry_out(console.port)
     ownership.forget_outdated_keys(board, name if key else None)
     console.await_node()
     return Flashed(console.port, board, settings)
+
+
+def plan_for(board: Board, replay: bytes | None, last_files: dict[str, bytes]) -> Plan:
+    """Where room is short, the firmware goes without its tracebacks' line numbers and without a replay's code."""
+    without, extras = board.unusable_modules(), {REPLAY_FILE_NAME: replay} if replay else {}
+    try:
+        return Plan(board, compile_firmware(board.architecture, without) | extras, last_files)
+    except NoRoomError:
+        without += [] if replay else ["sampling/replay"]
+        return Plan(board, compile_firmware(board.architecture, without, line_numbers=False) | extras, last_files)

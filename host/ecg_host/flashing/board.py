@@ -1,25 +1,28 @@
 """Finding out what a board is, and what is on it."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from ecg_host.errors import EcgError
-from ecg_host.flashing.compiler import emitted_format
+from ecg_host.flashing.compiler import ARCHIVE_PLACE, emitted_format
 from ecg_host.flashing.mpremote import MpremoteError, run_mpremote
 from ecg_host.wire.messages import printable
 from ecg_node.settings import FILE_NAME, REPLAY_NAME_PREFIX
 
 FAMILIES = {"esp32": "esp32", "pyboard": "stm32"}  # by `sys.platform`
-PACKAGE_FOLDERS = ("lib/ecg_node", "ecg_node")  # a copy in the second would be imported first
-WHOLE_BACKLOG_HEAP_BYTES = 104_000  # these two are for `monitor`, and the on-target tests hold the firmware to them
-LEAST_HEAP_BYTES = 82_000
+FIRMWARE_PLACES = (ARCHIVE_PLACE, "lib/ecg_node", "ecg_node")  # a copy in either folder would be imported first
+# Free heap for `monitor`, by link. The on-target tests hold the firmware to these.
+WHOLE_BACKLOG_HEAP_BYTES = {"ble": 104_000, "uart": 100_000}
+LEAST_HEAP_BYTES = {"ble": 82_000, "uart": 78_000}
 
 _ARCHITECTURES = "- x86 x64 armv6 armv6m armv7m armv7em armv7emsp armv7emdp xtensa xtensawin rv32imc rv64imc"
 _OLDEST_VERSION = (1, 23)
 _TESTED_VERSION = (1, 28)
 _OUR_MAIN = b"# ecg-node:"
 _HEAD_BYTES = 2048
+_ESP32_RADIO_BYTES = 32_000  # NimBLE's share of the memory that the heap grows into, as others have measured it
 _SILENCE_S = 30.0
 _MARK = "facts:"
 # Runs on the board, whatever its port and age.
@@ -49,14 +52,18 @@ if sys.platform in {tuple(FAMILIES)} and this.version[:2] >= {_OLDEST_VERSION}:
         import bluetooth
     except ImportError:
         bluetooth = None
+    if sys.platform == "esp32":  # `mem_free` counts only the largest piece that the heap can grow into
+        import esp32
+        regions = esp32.idf_heap_info(esp32.HEAP_DATA)
+        facts["heap"] += sum(region[1] for region in regions) - max(region[2] for region in regions)
     sizes = {{}}
-    for path in {PACKAGE_FOLDERS}:
+    for path in {FIRMWARE_PLACES}:
         walk(path, sizes)
     for name in os.listdir():
         sizes.setdefault(name, os.stat(name)[6])
     space = os.statvfs(os.getcwd())
     facts.update(machine=this._machine, unique_id=binascii.hexlify(machine.unique_id()).decode(), sizes=sizes)
-    facts.update(has_ble=bluetooth is not None, block=space[0], free=space[0] * space[3])
+    facts.update(has_ble=bluetooth is not None, block=space[0], free=space[0] * space[3], total=space[0] * space[2])
     facts.update(main=head("main.py"), settings=head("{FILE_NAME}"))
 print("{_MARK}" + json.dumps(facts))
 """
@@ -76,6 +83,7 @@ class Board:
     sizes: dict[str, int | None]  # of all at the top and all in the firmware's folders; None for a folder of ours
     main: bytes | None  # its beginning
     settings: dict[str, object] | None  # None if the file cannot be understood
+    total_bytes: int | None = None  # of the file system
 
     def describe(self) -> str:
         radio = "BLE" if self.has_ble else "no BLE"
@@ -86,12 +94,25 @@ class Board:
         if self.version < _TESTED_VERSION:
             tested = _dotted(_TESTED_VERSION)
             notices.append(f"The firmware is tested on MicroPython {tested} and later. Upgrade if it fails.")
-        if self.family == "stm32" and self.heap_bytes < WHOLE_BACKLOG_HEAP_BYTES:  # an ESP32's heap grows on demand
-            effect = "the backlog will be short, and so will the outages that it covers"
-            if self.heap_bytes < LEAST_HEAP_BYTES:
-                effect = f"the firmware will probably not run: it needs about {LEAST_HEAP_BYTES:,}"
-            notices.append(f"The board has only {self.heap_bytes:,} bytes of heap free, so {effect}.")
         return notices
+
+    def check_heap(self, link: str, tell: Callable[[str], None]) -> None:
+        """Raises if the firmware cannot run with this link, and tells if its backlog will be short."""
+        shares_with_radio = self.family == "esp32" and link == "ble"
+        heap_bytes = self.heap_bytes - (_ESP32_RADIO_BYTES if shares_with_radio else 0)
+        has = f"The board has only {heap_bytes:,} bytes of heap free" + (" beside BLE" if shares_with_radio else "")
+        if heap_bytes < LEAST_HEAP_BYTES[link]:
+            raise EcgError(
+                f"{has}, and the firmware needs {LEAST_HEAP_BYTES[link]:,}. Nothing was changed. "
+                "docs/hardware.md lists the boards that can hold it."
+            )
+        if heap_bytes < WHOLE_BACKLOG_HEAP_BYTES[link]:
+            tell(f"{has}, so the backlog will be short, and so will the outages that it covers.")
+
+    def unusable_modules(self) -> list[str]:
+        """The firmware's modules that no setting could make this board import."""
+        others = [f"boards/{family}" for family in FAMILIES.values() if family != self.family]
+        return [*others, "storage/stale_modules", *([] if self.has_ble else ["links/ble"])]
 
     def settings_to_keep(self) -> dict[str, object]:
         """None of a test's, which would be wrong for a wearer."""
@@ -132,6 +153,7 @@ def examine(port: str, wanted_family: str | None = None) -> Board:
         sizes=facts["sizes"],
         main=None if facts["main"] is None else bytes.fromhex(facts["main"]),
         settings={} if facts["settings"] is None else _parse_settings(bytes.fromhex(facts["settings"])),
+        total_bytes=facts["total"],
     )
 
 

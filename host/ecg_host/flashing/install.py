@@ -9,14 +9,13 @@ from itertools import count
 from pathlib import PurePosixPath
 
 from ecg_host.errors import EcgError
-from ecg_host.flashing.board import PACKAGE_FOLDERS, Board
+from ecg_host.flashing.board import FIRMWARE_PLACES, Board
 from ecg_host.flashing.mpremote import MpremoteError, run_mpremote
-from ecg_host.system.progress import progress_bar
 from ecg_node.settings import REPLAY_FILE_NAME
 
 _DONE = "installed"
 _DIGEST_BYTES = 8
-_SPARE_BLOCKS = 12  # for folders, and the file system's own copies
+_SPARE_BLOCKS = 6  # for the folder `lib`, and the file system's own copies
 # These two run on the board.
 _PREPARE = """
 import os
@@ -47,6 +46,10 @@ print({done!r})
 """
 
 
+class NoRoomError(EcgError):
+    """The files do not fit the board's file system."""
+
+
 class Plan:
     """`last_files` appear whole or not at all, in their order, once all else is in place."""
 
@@ -75,22 +78,16 @@ class Plan:
         }
         copies = [("cp", name, f":{name}") for name in self._files]  # it passes over those that are up to date
         commands = [("run", "prepare.py"), *copies, ("run", "finish.py"), ("reset",)]
-        lines = []
-        with progress_bar(len(copies), "Copying", "files") as bar:
-
-            def on_line(line: str) -> None:
-                lines.append(line)
-                bar.update(line.startswith("cp "))
-
-            try:
-                run_mpremote(port, commands, self._files | scripts, on_line)
-            except MpremoteError as error:
-                if _DONE not in lines:  # after that, a USB port may vanish before mpremote has closed it
-                    raise EcgError(f"Flashing broke off ({error}). Run the same command again to mend it.") from error
+        lines: list[str] = []
+        try:
+            run_mpremote(port, commands, self._files | scripts, lines.append)
+        except MpremoteError as error:
+            if _DONE not in lines:  # after that, a USB port may vanish before mpremote has closed it
+                raise EcgError(f"Flashing broke off ({error}). Run the same command again to mend it.") from error
 
 
 def _is_in_package(name: str) -> bool:
-    return any(PurePosixPath(name).is_relative_to(folder) for folder in PACKAGE_FOLDERS)
+    return any(PurePosixPath(name).is_relative_to(folder) for folder in FIRMWARE_PLACES)
 
 
 def _check_space(board: Board, new_sizes: list[int], replaced: list[str]) -> None:
@@ -99,8 +96,14 @@ def _check_space(board: Board, new_sizes: list[int], replaced: list[str]) -> Non
 
     needed = sum(map(on_disk, new_sizes)) + _SPARE_BLOCKS * board.block_bytes
     available = board.free_bytes + sum(on_disk(board.sizes[name]) for name in replaced)
+    needs = f"The firmware needs {needed // 1024 + 1} KB on the board"
+    if board.total_bytes is not None and needed > board.total_bytes:
+        raise NoRoomError(
+            f"{needs}, whose whole file system has {board.total_bytes // 1024} KB. Nothing was changed. "
+            "docs/hardware.md lists the boards that can hold it."
+        )
     if needed > available:
-        raise EcgError(
-            f"The firmware needs {needed // 1024 + 1} KB on the board, which has room for {available // 1024} KB. "
+        raise NoRoomError(
+            f"{needs}, which has room for {available // 1024} KB. "
             "Nothing was changed. Make room with `mpremote ls` and `mpremote rm`."
         )

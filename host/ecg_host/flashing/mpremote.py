@@ -11,7 +11,7 @@ from queue import Empty, SimpleQueue
 from ecg_host.errors import EcgError
 from ecg_host.wire.messages import printable
 
-_SILENCE_S = 90.0  # it says nothing while it copies one file
+_SILENCE_S = 300.0  # it says nothing while it copies one file
 _BOOT_S = 3
 _NO_REPL = "could not enter raw repl"
 

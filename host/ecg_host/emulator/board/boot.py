@@ -48,6 +48,13 @@ def mount_flash() -> None:
     sys.path[:] = ["", "/lib"]
 
 
+def unmount_others() -> None:
+    """A reset leaves only the board's own file system."""
+    for _, place in vfs.mount():
+        if place != "/":
+            vfs.umount(place)
+
+
 def run_script(name: str) -> None:
     """As a board does at every boot. The real standard output is the console, so tracebacks end up there."""
     try:
@@ -89,6 +96,7 @@ def main() -> None:
             radio.active(False)
             for name in [name for name in sys.modules if name not in built_in]:
                 del sys.modules[name]
+            unmount_others()
             console.interrupt_byte = -1
             if down_ms is not None:
                 for _ in range(down_ms // 10):
