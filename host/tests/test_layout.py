@@ -24,12 +24,13 @@ LAYERS = {
         "schemes analysis",
         "decoders",
         "codec wire",
+        "arguments",
         "signals",
         "errors",
     ],
     "ecg_node": ["app", "conversation", "sampling", "storage codec links", "boards", "settings", "spec", "__init__"],
 }
-PURE = ("schemes", "analysis", "decoders", "codec", "wire", "signals", "errors")
+PURE = ("schemes", "analysis", "decoders", "codec", "wire", "arguments", "signals", "errors")
 ROOTS = {"ecg_host": Path(ecg_host.__file__).parent, "ecg_node": Path(ecg_node.__file__).parent}
 
 

@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 
+from ecg_host import EcgError
 from ecg_host.analysis.metrics import prd, prdn, rms_error
 
 
@@ -30,5 +31,5 @@ def test_a_silent_signal():
 
 
 def test_shapes_must_agree():
-    with pytest.raises(ValueError, match="differ in shape"):
+    with pytest.raises(EcgError, match="differ in shape"):
         prd([1, 2], [[1, 2]])

@@ -9,7 +9,13 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ecg_host.arguments import real_array
+from ecg_host.errors import EcgError
 from ecg_host.signals import Floats
+
+
+class _ShapeError(EcgError, ValueError):
+    """Programs written against the first release catch `ValueError`."""
 
 
 def prd(original: ArrayLike, rebuilt: ArrayLike) -> float:
@@ -31,9 +37,9 @@ def rms_error(original: ArrayLike, rebuilt: ArrayLike) -> float:
 
 
 def _signal_and_error(original: ArrayLike, rebuilt: ArrayLike) -> tuple[Floats, Floats]:
-    signal, estimate = np.asarray(original, dtype=np.float64), np.asarray(rebuilt, dtype=np.float64)
+    signal, estimate = real_array(original, "original"), real_array(rebuilt, "rebuilt")
     if signal.shape != estimate.shape:
-        raise ValueError(f"The signals differ in shape: {signal.shape} and {estimate.shape}.")
+        raise _ShapeError(f"The signals differ in shape: {signal.shape} and {estimate.shape}. Cut them alike.")
     present = ~(np.isnan(signal) | np.isnan(estimate))
     return signal[present], signal[present] - estimate[present]
 

@@ -3,7 +3,7 @@
 from datetime import datetime
 
 from ecg_host.errors import EcgError
-from ecg_host.recording.records import MAX_GAP_DAYS, Placement
+from ecg_host.recording.records import MAX_GAP_DAYS, MAX_POSITION, Placement
 from ecg_host.recording.writer import Writer
 from ecg_host.signals import BRIEF_GAP_S, MISSING
 from ecg_host.wire.frames import Frame
@@ -19,7 +19,7 @@ class Timeline:
     def __init__(self, writer: Writer, header: Header, seconds: float | None) -> None:
         self.writer = writer
         self.header = header
-        self.limit = None if seconds is None else max(round(seconds * header.sample_rate_hz), 1)
+        self.limit = None if seconds is None else max(round(min(seconds * header.sample_rate_hz, MAX_POSITION)), 1)
         self.end = 0  # the position after the last frame known to exist
         self.gaps = self.gap_samples = self.late_samples = 0
         self._held_samples = self._held_end = 0

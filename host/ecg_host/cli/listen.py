@@ -9,7 +9,7 @@ from ecg_host.capture.find_link import ble_link
 from ecg_host.capture.recorder import Recorder
 from ecg_host.capture.status import Request
 from ecg_host.cli import live
-from ecg_host.cli.options import add_decoder, add_force, add_profile, duration
+from ecg_host.cli.options import add_decoder, add_force, add_profile, baud_rate, duration
 from ecg_host.cli.status_line import StatusLine
 from ecg_host.errors import EcgError
 from ecg_host.links.base import Link
@@ -23,7 +23,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--ble", nargs="?", action="append", default=[], metavar="NAME_OR_ADDRESS", help="alone: the only node in range"
     )
     nodes.add_argument("--serial", action="append", default=[], metavar="PORT", help="a USB or UART port")
-    nodes.add_argument("--baud", type=int, default=DEFAULT_BAUD, help=f"of a serial port (default: {DEFAULT_BAUD})")
+    nodes.add_argument(
+        "--baud", type=baud_rate, default=DEFAULT_BAUD, help=f"of a serial port (default: {DEFAULT_BAUD})"
+    )
     nodes.add_argument("--pair", action="store_true", help="also encrypt the BLE link, by pairing")
     parser.add_argument("--out", type=Path, metavar="F.ecgz", help="the recording (default: named after the time)")
     parser.add_argument("--seconds", type=duration, metavar="S", help="of signal (default: until Ctrl-C)")

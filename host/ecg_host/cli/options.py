@@ -40,6 +40,15 @@ def duration(text: str) -> float:
     return positive_number(str(time_offset(text)))
 
 
+def baud_rate(text: str) -> int:
+    from ecg_host.links.serial_port import BAUD_RANGE
+
+    lowest, highest = BAUD_RANGE
+    if not (lowest <= (value := non_negative_number(text)) <= highest and value.is_integer()):
+        raise argparse.ArgumentTypeError(f"must be a whole number from {lowest} to {highest}")
+    return int(value)
+
+
 def add_profile(parser: argparse.ArgumentParser, default: str | None = "monitor") -> None:
     shown = default or "the node's own setting"
     parser.add_argument("--profile", choices=PROFILE_NAMES, default=default, help=f"how to compress (default: {shown})")

@@ -5,9 +5,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ecg_host.arguments import as_choice, as_number, finite_array
 from ecg_host.decoders.base import Decoder
-from ecg_host.decoders.options import check_options
-from ecg_host.decoders.validation import check_range, finite_array
+from ecg_host.decoders.options import checked_options
 from ecg_host.errors import EcgError
 
 DEFAULT_DECODER = "learned"
@@ -35,19 +35,19 @@ _CLASSES = {
 DECODER_NAMES = tuple(_CLASSES)
 
 
-def check_decoder_name(name: str) -> None:
-    if name not in _CLASSES:
-        raise EcgError(f"There is no decoder named {name!r}. Choose one of: {', '.join(DECODER_NAMES)}.")
+def check_decoder_name(name: object) -> str:
+    """Returns `name` as a plain string."""
+    return as_choice(name, "decoder", DECODER_NAMES)
 
 
 def make_decoder(name: str, matrix: ArrayLike, sample_rate_hz: float, **options: Any) -> Decoder:
     """Build the decoder `name` for a matrix of shape `(m, n)`. `options` go to its constructor."""
-    check_decoder_name(name)
-    check_range(sample_rate_hz, "sample_rate_hz", 100, 1000)
+    name = check_decoder_name(name)
+    sample_rate_hz = as_number(sample_rate_hz, "sample_rate_hz", 100, 1000)
     sensing = finite_array(matrix, "matrix", (2,))
     if len(sensing) > sensing.shape[1] or not sensing.any():
         raise EcgError("The matrix must have no more rows than columns, and not be all zeros. Is it transposed?")
     module, class_name = _CLASSES[name].rsplit(".", 1)
     constructor: type[Decoder] = getattr(import_module(f"{__name__}.{module}"), class_name)
-    check_options(name, constructor, options, sensing.shape[1])
+    options = checked_options(name, constructor, options, sensing.shape[1])
     return constructor(sensing, sample_rate_hz, **options)

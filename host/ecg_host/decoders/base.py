@@ -2,6 +2,11 @@
 
 from abc import ABC, abstractmethod
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecg_host.arguments import finite_array, real_array
+from ecg_host.errors import EcgError
 from ecg_host.signals import Floats
 
 
@@ -21,9 +26,24 @@ class Decoder(ABC):
         self.matrix = matrix
         self.sample_rate_hz = sample_rate_hz
 
-    @abstractmethod
-    def decode(self, measurements_mv: Floats, steps_mv: Floats) -> Floats:
+    def decode(self, measurements_mv: ArrayLike, steps_mv: ArrayLike) -> Floats:
         """Turn consecutive windows, `(windows, m)`, into samples in mV, `(windows, n)`.
 
-        `steps_mv` holds each window's quantization step, or 0 where its measurements are exact.
+        `steps_mv` holds each window's quantization step, or 0 where its measurements are exact. One number is for all.
         """
+        measured, steps = real_array(measurements_mv, "measurements_mv"), real_array(steps_mv, "steps_mv")
+        rows, window = self.matrix.shape
+        if measured.ndim != 2 or measured.shape[1] != rows:
+            raise EcgError(f"`measurements_mv` must have the shape (windows, {rows}), not {measured.shape}.")
+        if steps.size != 1 and steps.shape != (len(measured),):
+            raise EcgError(f"`steps_mv` must have the shape ({len(measured)},), a step a window, not {steps.shape}.")
+        if not len(measured):
+            return np.zeros((0, window))
+        steps = finite_array(np.resize(steps, len(measured)), "steps_mv", (1,))
+        if steps.min() < 0:
+            raise EcgError("`steps_mv` cannot be negative.")
+        return self._decode(finite_array(measured, "measurements_mv", (2,)), steps)
+
+    @abstractmethod
+    def _decode(self, measurements_mv: Floats, steps_mv: Floats) -> Floats:
+        """As `decode`, with one window or more, and all checked."""

@@ -43,5 +43,5 @@ class Fce(Decoder):
         solution = linalg.cho_solve(linalg.cho_factor(normal), sensed.T)
         self._operator: Floats = fft.idct(solution.T, n=window, norm="ortho")
 
-    def decode(self, measurements_mv: Floats, steps_mv: Floats) -> Floats:
+    def _decode(self, measurements_mv: Floats, steps_mv: Floats) -> Floats:
         return measurements_mv @ self._operator

@@ -44,7 +44,7 @@ class ShapeDecoder(Decoder):
     def solve(self, measurements: Floats, noise_variances: Floats) -> Floats:
         """Windows that explain `measurements` through `unit_matrix`, up to a constant each."""
 
-    def decode(self, measurements_mv: Floats, steps_mv: Floats) -> Floats:
+    def _decode(self, measurements_mv: Floats, steps_mv: Floats) -> Floats:
         measurements = measurements_mv / self._gain
         varying = self.level.removed(measurements)
         sizes = np.sqrt(np.mean(varying**2, axis=1))

@@ -48,7 +48,7 @@ class Linear(Decoder):
         self._level = self._axes.T @ matrix.sum(axis=1)
         self.weights = lru_cache(maxsize=max(2, _CACHED_BYTES // (8 * matrix.size)))(self._weights)
 
-    def decode(self, measurements_mv: Floats, steps_mv: Floats) -> Floats:
+    def _decode(self, measurements_mv: Floats, steps_mv: Floats) -> Floats:
         if len(steps_mv) and (steps_mv == steps_mv[0]).all():
             return measurements_mv @ self.weights(float(steps_mv[0]))
         samples = np.empty((len(measurements_mv), self.matrix.shape[1]))

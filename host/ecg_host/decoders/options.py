@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from ecg_host.decoders.validation import check_range, check_whole
+from ecg_host.arguments import as_number, as_path, as_text, as_whole
 from ecg_host.errors import EcgError
 
 _OPTION_RANGES = {
@@ -20,15 +20,23 @@ _OPTION_RANGES = {
 }
 
 
-def check_options(decoder: str, constructor: Callable[..., object], options: dict[str, Any], window: int) -> None:
+def checked_options(
+    decoder: str, constructor: Callable[..., object], options: dict[str, Any], window: int
+) -> dict[str, Any]:
     """An option's name means the same in every decoder, so its range is known by name."""
     known = list(inspect.signature(constructor).parameters)[2:]
+    checked: dict[str, Any] = {}
     for name, value in options.items():
         if name not in known:
             raise EcgError(f"{decoder} has no option {name!r}. It takes: {', '.join(known) or 'none'}.")
         if name in ("block", "coefficients"):
-            check_whole(value, name, 1, window)
+            checked[name] = as_whole(value, name, 1, window)
         elif name in ("iterations", "sweeps", "reweightings"):
-            check_whole(value, name, 0 if name == "reweightings" else 1)
+            checked[name] = as_whole(value, name, 0 if name == "reweightings" else 1)
         elif name in _OPTION_RANGES:
-            check_range(value, name, *_OPTION_RANGES[name])
+            checked[name] = as_number(value, name, *_OPTION_RANGES[name])
+        elif name == "weights":
+            checked[name] = None if value is None else as_path(value, name)
+        else:
+            checked[name] = as_text(value, name)
+    return checked

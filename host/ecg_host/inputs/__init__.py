@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ecg_host.arguments import real_array
 from ecg_host.errors import EcgError
 from ecg_host.inputs.counts import flags_of, to_source
 from ecg_host.inputs.edf_file import is_edf, read_edf
@@ -45,12 +46,7 @@ def main_file(path: Path) -> Path:
 
 def source_from_array(values: ArrayLike, sample_rate_hz: float, unit: str = "mV") -> Source:
     """One lead from memory. NaN is a gap, and values that lie on a grid are kept exactly."""
-    try:
-        if np.iscomplexobj(values):
-            raise TypeError("they are complex")
-        signal = np.ma.filled(np.ma.asarray(values, dtype=np.float64), np.nan)
-    except (TypeError, ValueError) as error:
-        raise EcgError(f"The values are not an array of real numbers: {error}.") from error
+    signal = real_array(values, "signal")
     if signal.ndim == 2 and 1 in signal.shape:
         signal = signal.ravel()
     if signal.ndim != 1:

@@ -45,7 +45,7 @@ def encode_source(
     progress: Callable[[int], object] | None = None,
 ) -> None:
     """Write `source` as a recording. `progress` is told how many more samples are done."""
-    samples = source.samples if seconds is None else min(source.samples, round(seconds * source.sample_rate_hz))
+    samples = source.samples if seconds is None else round(min(source.samples, seconds * source.sample_rate_hz))
     if samples <= 0:
         raise EcgError("There is not one sample to encode. Check the input, and --seconds.")
     header = make_header(source, profile, mains_hz, audit, window, measurements, ones, seed)

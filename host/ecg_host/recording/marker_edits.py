@@ -2,9 +2,8 @@
 
 from pathlib import Path
 
-from ecg_host.errors import EcgError
-from ecg_host.recording.records import MAX_NOTE_CHARACTERS, Marker, MarkerEdit
-from ecg_host.recording.writer import append_message
+from ecg_host.recording.records import Marker, MarkerEdit
+from ecg_host.recording.writer import append_message, checked_marker
 
 
 def edit_marker(path: Path, old: Marker, new: Marker | None) -> None:
@@ -12,8 +11,4 @@ def edit_marker(path: Path, old: Marker, new: Marker | None) -> None:
 
     The change is one packet, so a crash leaves either the old marker or the new.
     """
-    if new and len(new.note) > MAX_NOTE_CHARACTERS:
-        raise EcgError(f"A marker's note holds at most {MAX_NOTE_CHARACTERS} characters. Shorten it.")
-    if new and new.sample < 0:
-        raise EcgError("A marker cannot lie before the start of the recording.")
-    append_message(path, MarkerEdit(old, new).pack())
+    append_message(path, MarkerEdit(old, new and checked_marker(new.sample, new.note)).pack())

@@ -1,12 +1,14 @@
 """Opening a recording."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta, timezone
-from pathlib import Path
+from typing import Any, overload
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
+from ecg_host.arguments import as_number, as_path, as_whole, real_array
 from ecg_host.decoders import DEFAULT_DECODER, check_decoder_name
 from ecg_host.errors import EcgError
 from ecg_host.recording.audit import Audit, Auditor
@@ -29,10 +31,9 @@ class Recording:
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path)
+        self.path = as_path(path)
         self._contents = Contents()
-        self._rebuilder = Rebuilder()
-        self._auditor = Auditor(self._contents, self._rebuilder)
+        self._make_decoders()
         self._spans: dict[int, list[tuple[int, int]]] = {}
         self._decoders_used: set[str] = set()
         self.refresh()
@@ -46,6 +47,18 @@ class Recording:
         longest_gap = max((stop - start for start, stop in self.spans(MISSING)), default=0)
         if (days := longest_gap / self.sample_rate_hz / 86400) > MAX_GAP_DAYS:
             raise EcgError(f"{path} claims a gap of {days:.0f} days, and the limit is {MAX_GAP_DAYS}. It is not sound.")
+
+    def _make_decoders(self) -> None:
+        self._rebuilder = Rebuilder()
+        self._auditor = Auditor(self._contents, self._rebuilder)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds what has been read so far, and no decoder."""
+        return {name: value for name, value in vars(self).items() if name not in ("_rebuilder", "_auditor")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._make_decoders()
 
     def refresh(self) -> int | None:
         """Read what has been appended. Returns the earliest sample that may now read differently, if there is one."""
@@ -234,17 +247,32 @@ class Recording:
         except OverflowError:
             return None
 
-    def unix_time_s(self, sample: float) -> float | None:
-        """When a sample was taken, by the host's clock, which also shows the drift of the node's."""
+    @overload
+    def unix_time_s(self, sample: float) -> float | None: ...
+    @overload
+    def unix_time_s(self, sample: NDArray[Any] | Sequence[float]) -> Floats: ...
+    def unix_time_s(self, sample: ArrayLike) -> float | Floats | None:
+        """When a `sample` was taken, by the host's clock, which also shows the drift of the node's.
+
+        None if that is not known. An array of samples gives an array, with NaN for None.
+        """
+        samples = real_array(sample, "sample")
+        times_s = self._unix_times_s(samples)
+        if samples.ndim:
+            return times_s
+        return None if np.isnan(times_s) else float(times_s)
+
+    def _unix_times_s(self, samples: Floats) -> Floats:
         positions = sorted(self._contents.clocks)
         if not positions:
-            return None
+            return np.full(samples.shape, np.nan)
         times_s = [self._contents.clocks[position].unix_us / 1e6 for position in positions]
-        nearest = min(max(sample, positions[0]), positions[-1])
-        return float(np.interp(nearest, positions, times_s)) + (sample - nearest) / self.sample_rate_hz
+        nearest = np.clip(samples, positions[0], positions[-1])
+        return np.asarray(np.interp(nearest, positions, times_s) + (samples - nearest) / self.sample_rate_hz)
 
     def spans(self, flag: int) -> list[tuple[int, int]]:
         """The `(start, stop)` of each stretch marked `MISSING`, `LEAD_OFF` or `CLIPPED`. Decodes nothing."""
+        flag = as_whole(flag, "flag", 0, 255)
         if flag not in self._spans:
             merged: list[tuple[int, int]] = []
             for start, stop in self._flagged(flag):
@@ -272,6 +300,7 @@ class Recording:
 
     def settled_samples(self, decoder: str = DEFAULT_DECODER) -> int:
         """The samples before this are final, unless a gap among them is filled later."""
+        decoder = check_decoder_name(decoder)
         return self.samples if self.finished else max(self.samples - self._lookahead_samples(decoder), 0)
 
     def _lookahead_samples(self, decoder: str) -> int:
@@ -284,9 +313,13 @@ class Recording:
         return self._contents.fingerprint(start - reach, stop + reach)
 
     def read(self, start: int = 0, stop: int | None = None, decoder: str = DEFAULT_DECODER) -> Trace:
-        """Rebuild the samples from `start` up to `stop`, or to the end."""
+        """Rebuild the samples from `start` up to `stop`, or to the end, with the `decoder` so named.
+
+        Negative positions count from the end, as in a slice. But a negative `start` that would then lie after a `stop`
+        of 0 or more is taken as 0, so that `read(beat - 100, beat + 100)` also serves the first beat.
+        """
         start, stop = self._readable(start, stop)
-        check_decoder_name(decoder)
+        decoder = check_decoder_name(decoder)
         self._decoders_used.add(decoder)
         values = np.full(stop - start, np.nan)
         flags = np.full(stop - start, MISSING, np.uint8)
@@ -300,12 +333,13 @@ class Recording:
     def blocks(self, start: int = 0, stop: int | None = None, decoder: str = DEFAULT_DECODER) -> Iterator[Trace]:
         """As `read`, in pieces of bounded size."""
         start, stop = self._clamp(start, stop)
-        for first in range(start, stop, _BLOCK_SAMPLES):
-            yield self.read(first, min(first + _BLOCK_SAMPLES, stop), decoder)
+        decoder = check_decoder_name(decoder)
+        firsts = range(start, stop, _BLOCK_SAMPLES)
+        return (self.read(first, min(first + _BLOCK_SAMPLES, stop), decoder) for first in firsts)
 
     def audit(self, decoder: str = DEFAULT_DECODER) -> Audit | None:
         """The error measured on the audit windows; None if there are none."""
-        check_decoder_name(decoder)
+        decoder = check_decoder_name(decoder)
         self._decoders_used.add(decoder)
         return self._auditor.measure(decoder)
 
@@ -315,9 +349,13 @@ class Recording:
             raise EcgError(f"{stop - start} samples are too many to hold at once. Read a part, or use blocks().")
         return start, stop
 
-    def _clamp(self, start: int, stop: int | None) -> tuple[int, int]:
-        start = min(max(int(start), 0), self.samples)
-        return start, self.samples if stop is None else min(max(int(stop), start), self.samples)
+    def _clamp(self, start: int | None, stop: int | None) -> tuple[int, int]:
+        first = 0 if start is None else int(as_number(start, "start"))
+        last = self.samples if stop is None else int(as_number(stop, "stop"))
+        if first < 0 and 0 <= last < first + self.samples:
+            first = 0
+        first, last, _ = slice(first, last).indices(self.samples)
+        return first, max(first, last)
 
 
 def in_own_unit(counts: Floats, placement: Placement) -> Floats:

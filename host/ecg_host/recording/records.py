@@ -10,10 +10,10 @@ from ecg_host.wire.messages import Header, Message, check_version, parse_message
 MAGIC = b"ECGZ"
 MAX_GAP_DAYS = 90
 MAX_NOTE_CHARACTERS = 1000
+MAX_POSITION = 1 << 48
 
 _STREAM, _CLOCK, _MARKER, _END, _RESTART = 32, 33, 34, 35, 36
 _MARKER_EDIT, _CLOCK_STEP = 40, 41
-_MAX_POSITION = 1 << 48
 _MAX_UNIX_US = 10**17  # later than the year 5000
 _MIN_UNIX_US = -6 * 10**16  # the first century
 
@@ -142,7 +142,7 @@ def parse_record(body: bytes) -> Placement | Clock | ClockStep | Marker | Marker
 
 def _position(reader: fields.Reader) -> int:
     position = reader.signed()
-    if abs(position) > _MAX_POSITION:
+    if abs(position) > MAX_POSITION:
         raise fields.MalformedError("a position is past the limit")
     return position
 

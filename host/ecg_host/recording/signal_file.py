@@ -19,7 +19,7 @@ from ecg_host.recording.audit import Audit
 from ecg_host.recording.contents import Contents
 from ecg_host.recording.reader import Recording, in_own_unit
 from ecg_host.recording.records import MAGIC, End, Placement
-from ecg_host.signals import CLIPPED, LEAD_OFF, MISSING, Counts, Flags, Source, Trace, runs_of
+from ecg_host.signals import CLIPPED, LEAD_OFF, MISSING, Counts, Flags, Floats, Source, Trace, runs_of
 from ecg_host.wire.messages import Header
 from ecg_node import VERSION
 from ecg_node.spec.profiles import parameters_for
@@ -119,8 +119,8 @@ class SignalFile(Recording):
     def start_time(self) -> datetime | None:
         return self._source.start_time
 
-    def unix_time_s(self, sample: float) -> float | None:
-        return self.start_time.timestamp() + sample / self.sample_rate_hz if self.start_time else None
+    def _unix_times_s(self, samples: Floats) -> Floats:
+        return (self.start_time.timestamp() if self.start_time else np.nan) + samples / self.sample_rate_hz
 
     def refresh(self) -> int | None:
         return None

@@ -7,9 +7,19 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
+from ecg_host.arguments import as_number, as_path, as_text
 from ecg_host.errors import EcgError
 from ecg_host.recording.guarded_file import GuardedFile
-from ecg_host.recording.records import MAGIC, MAX_NOTE_CHARACTERS, Clock, End, Marker, Placement, pack_marker
+from ecg_host.recording.records import (
+    MAGIC,
+    MAX_NOTE_CHARACTERS,
+    MAX_POSITION,
+    Clock,
+    End,
+    Marker,
+    Placement,
+    pack_marker,
+)
 from ecg_host.system.append_file import AppendFile
 from ecg_host.system.safe_files import being_recorded
 from ecg_host.wire.frames import Frame
@@ -119,10 +129,18 @@ def append_message(path: str | os.PathLike[str], body: bytes) -> None:
         raise EcgError(f"Could not add to {path}: {error.strerror}.") from error
 
 
+def checked_marker(sample: object, note: object) -> Marker:
+    """The marker with `note` at `sample`, if a recording can hold it."""
+    position, text = as_number(sample, "sample"), as_text(note, "note")
+    if len(text) > MAX_NOTE_CHARACTERS:
+        raise EcgError(f"A marker's note holds at most {MAX_NOTE_CHARACTERS} characters. Shorten it.")
+    if position < 0:
+        raise EcgError("A marker cannot lie before the start of the recording.")
+    if position > MAX_POSITION:
+        raise EcgError(f"No recording reaches sample {position:.3g}. Count samples from the start of the recording.")
+    return Marker(int(position), text)
+
+
 def append_marker(path: str | os.PathLike[str], sample: int, note: str) -> None:
     """Add a `note` at a `sample` of the recording at `path`, also while it is being recorded."""
-    if len(note) > MAX_NOTE_CHARACTERS:
-        raise EcgError(f"A marker's note holds at most {MAX_NOTE_CHARACTERS} characters. Shorten it.")
-    if sample < 0:
-        raise EcgError("A marker cannot lie before the start of the recording.")
-    append_message(path, pack_marker(Marker(int(sample), note)))
+    append_message(as_path(path), pack_marker(checked_marker(sample, note)))

@@ -10,7 +10,7 @@ import numpy as np
 import pywt
 from numpy.typing import ArrayLike
 
-from ecg_host.decoders.validation import check_range, check_whole, finite_array
+from ecg_host.arguments import as_number, as_text, as_whole, finite_array
 from ecg_host.errors import EcgError
 from ecg_host.schemes import huffman
 from ecg_host.signals import Floats
@@ -28,7 +28,7 @@ class Coded:
 def difference_codec(measurements: ArrayLike, *, bits: int = 9) -> Coded:
     """Send each window's measurements, one window a row, as differences from the last, quantized to `bits`."""
     values = finite_array(measurements, "measurements", (2,))
-    check_whole(bits, "bits", 3, 24)
+    bits = as_whole(bits, "bits", 3, 24)
     # Rounding before the subtraction keeps errors from adding up, and can make a difference one level larger.
     step = _as_sent(np.abs(np.diff(values, axis=0, prepend=0)).max() / (2 ** (bits - 1) - 2))
     differences = np.diff(np.round(values / step), axis=0, prepend=0)
@@ -45,11 +45,11 @@ def wavelet_codec(
     They are quantized to `bits`. With None the step is the threshold, which takes far fewer bits for the same error.
     """
     values = finite_array(windows, "windows", (1, 2))
-    check_range(kept_share, "kept_share", 0, 1)
-    check_whole(levels, "levels", 1, 16)
+    kept_share = as_number(kept_share, "kept_share", 0, 1)
+    levels = as_whole(levels, "levels", 1, 16)
     if bits is not None:
-        check_whole(bits, "bits", 3, 24)
-    if wavelet not in pywt.wavelist(kind="discrete"):
+        bits = as_whole(bits, "bits", 3, 24)
+    if (wavelet := as_text(wavelet, "wavelet")) not in pywt.wavelist(kind="discrete"):
         raise EcgError(f"There is no wavelet named {wavelet!r}. Choose one of PyWavelets', such as db10 or bior4.4.")
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # of edge effects; periodization is exact
         bands = pywt.wavedec(np.atleast_2d(values), wavelet, "periodization", levels)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
-from ecg_host.decoders.validation import check_range, check_whole, finite_array
+from ecg_host.arguments import as_number, as_whole, finite_array
 from ecg_host.errors import EcgError
 from ecg_host.schemes import huffman
 from ecg_host.signals import Counts, Floats
@@ -21,6 +21,7 @@ _LONGEST_ROW_S = 2  # a longer pause goes on in the next row, which bounds the a
 _STEPS = 100
 _LAST_THRESHOLD_AT_128_HZ = 0.01  # beside the samples' deviation; faster samples leave less to guess
 _CORNER_HZ = 4  # above it, the P and T waves fall off
+_MOST_SAMPLES = 50_000_000  # as many as a `Recording` reads at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +35,11 @@ class Mask:
 
 def qrs_mask(samples: int, beats: ArrayLike, sample_rate_hz: float, kept_share: float, *, seed: int = 1) -> Mask:
     """Keep `kept_share` of the samples: those around `beats`, the R peaks' indices, and others at jittered steps."""
-    places = np.unique(finite_array(beats, "beats", (1,))).astype(np.int64)
-    check_range(kept_share, "kept_share", 0.01, 1)
-    check_range(sample_rate_hz, "sample_rate_hz", 100, 1000)
-    check_whole(samples, "samples", 3)
-    check_whole(seed, "seed", 0)
+    places = np.unique(finite_array(beats, "beats", (1,)).clip(-1, _MOST_SAMPLES).astype(np.int64))
+    kept_share = as_number(kept_share, "kept_share", 0.01, 1)
+    sample_rate_hz = as_number(sample_rate_hz, "sample_rate_hz", 100, 1000)
+    samples = as_whole(samples, "samples", 3, _MOST_SAMPLES)
+    seed = as_whole(seed, "seed", 0)
     if places[0] < 0 or places[-1] >= samples:
         raise EcgError(f"The beats must be sample indices from 0 to {samples - 1}.")
     count = max(round(kept_share * samples), 1)
@@ -61,6 +62,8 @@ def cut_and_align(kept_values: ArrayLike, mask: Mask) -> Floats:
     zero. The complexes, which are known and not sparse in frequency, are bridged by straight lines until the end. And
     the norm weighs high frequencies more.
     """
+    if not isinstance(mask, Mask):
+        raise EcgError("`mask` must be what `qrs_mask` returned.")
     known = finite_array(kept_values, "kept_values", (1,))
     if len(known) != mask.kept.sum():
         raise EcgError(f"The mask keeps {mask.kept.sum()} samples, not {len(known)}. Pass signal[mask.kept].")

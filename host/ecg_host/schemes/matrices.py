@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ecg_host.arguments import as_choice, as_number, as_whole, finite_array
 from ecg_host.codec.matrix import MatrixSpec
 from ecg_host.decoders import make_decoder
-from ecg_host.decoders.validation import check_range, check_whole, finite_array
 from ecg_host.errors import EcgError
 from ecg_host.signals import Floats
 from ecg_node.spec.parameters import MAX_WINDOW
@@ -23,25 +23,24 @@ def sensing_matrix(
     `ones` is the count in each column of "scattered", the node's own matrix. `density` is the chance of a 1 in
     "bernoulli-sparse". Each row of "demodulator" adds one run of samples, under random signs.
     """
-    check_whole(window, "window", 1, MAX_WINDOW)
-    check_whole(measurements, "measurements", 1, window)
-    check_whole(seed, "seed", 0)
+    kind = as_choice(kind, "kind of matrix", MATRIX_KINDS)
+    window = as_whole(window, "window", 1, MAX_WINDOW)
+    measurements = as_whole(measurements, "measurements", 1, window)
+    seed = as_whole(seed, "seed", 0)
     random, shape = np.random.default_rng(seed), (measurements, window)
     if kind == "gaussian":
         return random.normal(0, window**-0.5, shape)
     if kind == "bernoulli":
         return random.choice([-(window**-0.5), window**-0.5], shape)
     if kind == "bernoulli-sparse":
-        check_range(density, "density", 1 / window, 1)
+        density = as_number(density, "density", 1 / window, 1)
         return (random.random(shape) < density).astype(np.float64)
     if kind == "demodulator":
         matrix, columns = np.zeros(shape), np.arange(window)
         matrix[columns * measurements // window, columns] = random.choice([-1, 1], window)
         return matrix
-    if kind == "scattered":
-        check_whole(ones, "ones", 1, measurements)
-        return MatrixSpec(window, measurements, ones, seed=seed).dense()
-    raise EcgError(f"There is no matrix of the kind {kind!r}. Choose one of: {', '.join(MATRIX_KINDS)}.")
+    ones = as_whole(ones, "ones", 1, measurements)
+    return MatrixSpec(window, measurements, ones, seed=seed).dense()
 
 
 def recover(
@@ -55,7 +54,7 @@ def recover(
 ) -> Floats:
     """The windows, one a row, that `decoder` rebuilds from `windows @ matrix.T`, quantized at `step_mv`."""
     measured = finite_array(measurements_mv, "measurements_mv", (1, 2))
-    check_range(step_mv, "step_mv", 0)
+    step_mv = as_number(step_mv, "step_mv", 0)
     built = make_decoder(decoder, matrix, sample_rate_hz, **options)
     if measured.shape[-1] != len(built.matrix):
         raise EcgError(f"The matrix has {len(built.matrix)} rows, but a window has {measured.shape[-1]} measurements.")

@@ -2,7 +2,7 @@
 
 import math
 
-from ecg_host.decoders.validation import check_range
+from ecg_host.arguments import as_number
 
 _TRANSMIT_MW = 1.4
 _SLEEP_MW = 0.01
@@ -13,10 +13,10 @@ _MOST_PAYLOAD_BYTES = 255
 
 def radio_power_mw(bytes_per_s: float, *, interval_s: float = 1.0) -> float:
     """The mean power of a radio that sends what has gathered every `interval_s`, and sleeps in between."""
-    check_range(
+    bytes_per_s = as_number(
         bytes_per_s, "bytes_per_s", 0, _BYTES_PER_S * _MOST_PAYLOAD_BYTES / (_MOST_PAYLOAD_BYTES + _HEADER_BYTES)
     )
-    check_range(interval_s, "interval_s", 0.01)
+    interval_s = as_number(interval_s, "interval_s", 0.01)
     payload = bytes_per_s * interval_s
     sent = payload + _HEADER_BYTES * math.ceil(payload / _MOST_PAYLOAD_BYTES)
     duty = min(sent / _BYTES_PER_S / interval_s, 1)

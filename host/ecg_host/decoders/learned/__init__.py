@@ -45,7 +45,7 @@ class Learned(Decoder):
         self._sense = csr_array(matrix)
         self._least_change = np.linalg.pinv(matrix @ matrix.T, rtol=1e-10, hermitian=True) @ matrix
 
-    def decode(self, measurements_mv: Floats, steps_mv: Floats) -> Floats:
+    def _decode(self, measurements_mv: Floats, steps_mv: Floats) -> Floats:
         if isinstance(self._solver, Linear):
             return self._solver.decode(measurements_mv, steps_mv)
         samples = np.empty((len(measurements_mv), self.matrix.shape[1]))
