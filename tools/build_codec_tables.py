@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 import torch
-from scipy import signal, special
+from scipy import special
+from training.table_files import module_text, through_ad8232
 
 from ecg_host.codec import banded
 from ecg_host.codec.arithmetic import in_step
@@ -36,12 +37,6 @@ _KNOT_FLOOR = 2  # counts from one knot of the curve to the next, which leaves t
 _CURVE_COUNTS = 65536 - _ESCAPE_COUNTS - 256 * _KNOT_FLOOR
 
 
-def _through_ad8232(values_mv: Floats, rate_hz: int, random: np.random.Generator) -> Floats:
-    band = signal.butter(2, (0.5, 41), "bandpass", fs=rate_hz, output="sos")
-    noise = random.normal(0, random.uniform(0.001, 0.008), len(values_mv))
-    return np.asarray(signal.sosfilt(band, values_mv - values_mv[0]) + noise).clip(-1.5, 1.5)
-
-
 def _signals(data: Data, seconds: int, random: np.random.Generator) -> list[tuple[Floats, int, int]]:
     """Signals in mV with their rate and nV a count: MIT-BIH as it is, then other rates, gains and front ends."""
 
@@ -57,7 +52,7 @@ def _signals(data: Data, seconds: int, random: np.random.Generator) -> list[tupl
         (plain(0, seconds // 2, 3), 360, 5000),
         (plain(1, seconds // 3, 1), 360, 5000),
         ([values * random.uniform(0.5, 1.5) for values in plain(0, short_s, 1, 250)], 250, 5000),
-        ([_through_ad8232(values, 360, random) for values in plain(0, short_s, 2)], 360, 730),
+        ([through_ad8232(values, 360, random) for values in plain(0, short_s, 2)], 360, 730),
         ([lead.values_mv * random.uniform(0.7, 2.5) for lead in ludb[::3]], 500, 1000),
         ([lead.resampled_mv(250) * random.uniform(0.7, 2.5) for lead in ludb[1::3]], 250, 5000),
         ([lead.resampled_mv(128) * random.uniform(0.7, 2.5) for lead in ludb[2::6]], 128, 5000),
@@ -171,14 +166,6 @@ def _tables(model: _Model) -> dict[str, bytes]:
     return {name: table.tobytes() for name, table in tables.items()}
 
 
-def _module_text(tables: dict[str, bytes]) -> str:
-    lines = ['"""The entropy models\' tables, for node and host. Written by tools/build_codec_tables.py."""', ""]
-    for name, table in tables.items():
-        rows = [table[start : start + 28] for start in range(0, len(table), 28)]
-        lines += [f"{name} = (", *('    b"' + "".join(f"\\x{byte:02x}" for byte in row) + '"' for row in rows), ")"]
-    return "\n".join(lines) + "\n"
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data", type=Path, help="the folder that holds mitdb/ and ludb/")
@@ -187,7 +174,8 @@ def main() -> None:
     arguments = parser.parse_args()
     torch.set_num_threads(1)
     examples = _examples(Data.locate(arguments.data), np.random.default_rng(_SEED))
-    arguments.out.write_text(_module_text(_tables(_train(*examples, arguments.steps))))
+    summary = "The entropy models' tables, for node and host. Written by tools/build_codec_tables.py."
+    arguments.out.write_text(module_text(summary, _tables(_train(*examples, arguments.steps))))
 
 
 if __name__ == "__main__":

@@ -9,16 +9,19 @@ from ecg_host.codec.codec import Codec
 from ecg_host.codec.hum_finder import HumFinder
 from ecg_host.codec.notch import AutoNotch, Notch
 from ecg_node.spec.profiles import NAMES, parameters_for
-from support.codec_cases import any_frames, any_parameters
+from support.codec_cases import any_frames, any_parameters, shortened
 from support.extremes import extreme_frames, real_ecg
 
 _CASES = {
-    f"{name}-{rate_hz}": parameters_for(name, rate_hz, nv_per_count)
+    f"{name}-{rate_hz}": shortened(parameters_for(name, rate_hz, nv_per_count))
     for name in NAMES
     for rate_hz, nv_per_count in ((128, 5000), (250, 45), (360, 5000), (500, 732))
 } | {
     "audit": parameters_for("classic", 360, 732).exact(),
     "jittered-uneven-rows": parameters_for("monitor", 360, 732, window=512, measurements=150, seed=9),
+    "holter-whole": parameters_for("holter", 360, 909),
+    "holter-starved": shortened(parameters_for("holter", 360, 5000)).replace(step=9000, budget=4, beats=2, thrift=32),
+    "holter-uneven-rows": shortened(parameters_for("holter", 360, 732, window=512, measurements=151, seed=9), 3),
     "classic-51": parameters_for("classic", 360, 5000, measurements=51),
     "classic-many-rows": parameters_for("classic", 360, 732, measurements=300, ones=12, seed=65535),
     "classic-fixed-shift": parameters_for("classic", 360, 5000).replace(step=8, rho=0, gamma=0),

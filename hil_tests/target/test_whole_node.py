@@ -36,16 +36,18 @@ def _expected_bodies(header, seconds, missed=(0, 0), lead_off=()):
 @pytest.mark.parametrize(("board", "profile"), [*(("stm32", name) for name in NAMES), ("esp32", "monitor")])
 def test_it_streams_through_a_stall_and_answers_commands(target, board, profile):
     missed = (1500, 1900)
+    seconds = 40 if profile == "holter" else 19  # its frames are long
+    end_ms = 1000 * seconds
     script = [
-        (12000, commands.hello(STREAM_ID)),
-        (12500, commands.confirm(STREAM_ID, 0, wanted_mask=1)),
-        (15000, commands.confirm(STREAM_ID, 1)),
-        (16000, commands.hello(0)),
+        (end_ms - 7000, commands.hello(STREAM_ID)),
+        (end_ms - 6500, commands.confirm(STREAM_ID, 0, wanted_mask=1)),
+        (end_ms - 4000, commands.confirm(STREAM_ID, 1)),
+        (end_ms - 3000, commands.hello(0)),
     ]
-    sent, costs = run_node(target, profile, 19, script, board=board, missed=missed)
+    sent, costs = run_node(target, profile, seconds, script, board=board, missed=missed)
     header, statuses, bodies = _split(sent)
     assert costs["asked_bytes"] == 0
-    expected = _expected_bodies(header, 19, missed)
+    expected = _expected_bodies(header, seconds, missed)
     assert sorted(bodies) == sorted([*expected, expected[0]])
     assert statuses[-1].oldest_frame == 1
     assert (statuses[-1].health["missed_ticks"], statuses[-1].health["ring_overruns"]) == (400, 0)

@@ -14,7 +14,7 @@ from ecg_node.spec.matrix import Generator
 from ecg_node.spec.parameters import SCATTERED, Parameters
 from ecg_node.spec.profiles import NAMES, parameters_for
 from ecg_node.spec.tables import WIDTHS
-from support.codec_cases import any_frames, any_parameters
+from support.codec_cases import any_frames, any_parameters, shortened
 from support.extremes import extreme_frames, real_ecg
 
 _MANY = 30  # enough frames for the decoder that takes them in step
@@ -36,7 +36,10 @@ def _assert_within_bound(parameters, frames):
     if codec.is_exact:
         assert not errors.any()
     elif parameters.spread != SCATTERED:
-        assert (abs(errors) <= banded.error_bound(parameters) * banded.row_steps(parameters)).all()
+        steps = banded.row_steps(parameters)
+        if parameters.beats:  # a window reports the coarsest step that it used
+            steps = steps * np.rint(measured.steps / steps.mean()).repeat(parameters.measurements).reshape(errors.shape)
+        assert (abs(errors) <= banded.error_bound(parameters) * steps).all()
     else:
         half_steps = measured.steps[:: parameters.windows_per_frame] / 2
         if not parameters.gamma:
@@ -61,7 +64,7 @@ def test_any_signal_survives_within_its_bound(data, parameters):
 @pytest.mark.parametrize("sample_bits", [16, 24])
 @pytest.mark.parametrize("name", NAMES)
 def test_extremes_survive_in_every_profile(name, sample_bits):
-    parameters = parameters_for(name, 250, 5000 if sample_bits == 16 else 20, sample_bits)
+    parameters = shortened(parameters_for(name, 250, 5000 if sample_bits == 16 else 20, sample_bits))
     _assert_within_bound(parameters, np.tile(extreme_frames(parameters.frame_samples, sample_bits), (3, 1)))
 
 
@@ -73,16 +76,16 @@ def test_any_bytes_decode_alike_alone_and_among_many(data, parameters):
     at = data.draw(st.integers(0, len(sound) - 1))
     flipped = sound[:at] + bytes([sound[at] ^ 1 << at % 8]) + sound[at + 1 :]
     payloads = [sound, flipped, sound[:at], sound + b"\1\2", b"", b"\xff" * len(sound), data.draw(st.binary())]
-    few, many = codec.decode(payloads), codec.decode(payloads * 5)
-    assert few.valid[[0, 3, 4]].tolist() == [True, False, False]
-    assert np.isfinite(few.values).all()
-    np.testing.assert_array_equal(np.tile(few.valid, 5), many.valid)
-    np.testing.assert_array_equal(np.tile(few.values, (5, 1)), many.values)
+    alone, many = [codec.decode([payload]) for payload in payloads], codec.decode(payloads * 5)
+    assert many.valid[[0, 3, 4]].tolist() == [True, False, False]
+    assert np.isfinite(many.values).all()
+    np.testing.assert_array_equal(np.concatenate([each.valid for each in alone * 5]), many.valid)
+    np.testing.assert_array_equal(np.concatenate([each.values for each in alone * 5]), many.values)
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_frame_does_not_depend_on_its_neighbours(name):
-    codec = Codec(parameters_for(name, 360, 5000))
+    codec = Codec(shortened(parameters_for(name, 360, 5000)))
     frames = _real_frames(codec.parameters, _MANY)
     payloads = codec.encode(frames)
     assert codec.encode(frames[-1:]) == payloads[-1:]

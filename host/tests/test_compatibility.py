@@ -41,7 +41,7 @@ def test_it_says_what_it_said_when_it_was_made(name, capsys):
     assert measurements_digest(Recording(path)) == EXPECTED[name]["measurements_sha256"]
 
 
-@pytest.mark.parametrize("profile", NAMES)
+@pytest.mark.parametrize("profile", [name for name in NAMES if name in EXPECTED])
 def test_it_still_decodes_to_the_signal(profile):
     original, rebuilt = (Recording(FOLDER / f"{name}.ecgz").read() for name in ("lossless", profile))
     np.testing.assert_array_equal(rebuilt.flags, original.flags)

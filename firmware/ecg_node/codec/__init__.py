@@ -27,6 +27,8 @@ class Encoder:
         # Only the code that the profile needs takes up heap.
         if parameters.spread == SCATTERED:
             from ecg_node.codec.scattered import slices
+        elif parameters.beats:
+            from ecg_node.codec.by_beats import slices
         else:
             from ecg_node.codec.banded import slices
         self._resume = slices(self, parameters).send

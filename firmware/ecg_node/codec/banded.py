@@ -5,7 +5,7 @@ import micropython
 from micropython import const
 
 from ecg_node.codec import context, range_coder, sensing
-from ecg_node.spec.layout import context_start
+from ecg_node.spec.layout import context_start, level_bits
 from ecg_node.spec.parameters import Parameters
 
 TYPE_CHECKING = False
@@ -48,7 +48,7 @@ def slices(encoder: "Encoder", parameters: Parameters) -> "Generator[bool]":
     slice_rows = min(range_coder.SLICE_SYMBOLS, 30 + 30 * parameters.group, _SLICE_SAMPLES // parameters.group)
     first_scale = context_start(parameters)[1]
     first_model, model = context.first_state(parameters), context.first_state(parameters)
-    coder = range_coder.new_state(parameters)
+    coder = range_coder.new_state(level_bits(parameters))
     levels, payload = range_coder.levels, encoder.payload
     while True:
         level = 0

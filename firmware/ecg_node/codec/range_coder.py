@@ -12,8 +12,6 @@ from micropython import const
 
 from ecg_node.codec.memory import aligned
 from ecg_node.spec import tables
-from ecg_node.spec.layout import level_bits
-from ecg_node.spec.parameters import Parameters
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -42,9 +40,9 @@ means = array("i", range(SLICE_SYMBOLS))  # of the differences, in 1/64 level, a
 scales = array("H", range(SLICE_SYMBOLS))  # in 1/16 octave
 
 
-def new_state(parameters: Parameters) -> "array[int]":
-    """The coder's state at a frame's start."""
-    return array("i", (0, _FULL_RANGE, 0, level_bits(parameters)))
+def new_state(whole_bits: int) -> "array[int]":
+    """The coder's state at a frame's start. A level that escapes is sent in `whole_bits`."""
+    return array("i", (0, _FULL_RANGE, 0, whole_bits))
 
 
 def describe_first(scale: int) -> int:

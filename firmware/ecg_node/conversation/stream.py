@@ -47,6 +47,8 @@ class Stream:
         parameters = parameters_for(profile, round(settings.rate_hz), nv_per_count)
         every = protocol.audit_every_frames(profile, parameters.rate_hz, parameters.frame_samples) if audit else 0
         version = min(host_version, protocol.FORMAT_VERSION)
+        if version < parameters.format_version:
+            raise ValueError("this ecg-host is too old for the " + profile + " profile. Upgrade it, or choose another")
         self._framer = None
         gc.collect()
         gc.threshold(TIDY_EVERY_BYTES)

@@ -6,6 +6,7 @@ SCATTERED = 255  # the `spread` at which a column's ones may fall in any row
 MAX_WINDOW = 2048
 MAX_FRAME_SAMPLES = 16384
 MAX_GROUP = 64
+MAX_BEATS = 16
 
 # Name, lowest, highest and default (None: required), in the order of `_LAYOUT`.
 _FIELDS = (
@@ -23,8 +24,13 @@ _FIELDS = (
     ("lead", 0, 12, 0),
     ("rho", 0, 255, 0),
     ("gamma", 0, 255, 0),
+    ("beats", 0, MAX_BEATS, 0),
+    ("thrift", 0, 32, 0),
+    ("budget", 0, 64, 0),
 )
-_LAYOUT = "<HHBBBHBHBIBBBB"
+_LAYOUT = "<HHBBBHBHBIBBBBBBB"
+_FIRST_FORMAT_BYTES = 21  # it ends before `beats`
+_LEAST_BUDGET = 4
 
 
 class Parameters:
@@ -44,6 +50,9 @@ class Parameters:
     lead: int  # banded: pull towards the measurement after, in 1/32 step
     rho: int  # scattered: relative RMS error allowed to quantizing, in 1/1024; 0 keeps the step fixed
     gamma: int  # scattered: relative RMS error allowed to clipping, in 1/1024
+    beats: int  # banded: how many of the frame's earlier beats predict the next; 0 is the context model of format 1
+    thrift: int  # with `beats`: the pull towards the level that costs fewer bits
+    budget: int  # with `beats`: the quarter bits a measurement beyond which the step grows
 
     def __init__(self, **values: int) -> None:
         for name, lowest, highest, default in _FIELDS:
@@ -55,6 +64,7 @@ class Parameters:
             raise ValueError("there is no parameter named " + min(values))
         self.frame_samples = self.window * self.windows_per_frame
         self.group = self.window // self.measurements  # samples in a banded row; some rows may have one more
+        self.format_version = 2 if self.beats else 1  # the oldest that can read frames coded this way
         self._check()
 
     def _check(self) -> None:
@@ -66,6 +76,10 @@ class Parameters:
             raise ValueError(f"measurements must not exceed the window of {self.window} samples")
         if self.step > 1 << self.sample_bits:
             raise ValueError("the step is larger than the range of a sample")
+        if not self.beats and (self.thrift or self.budget):
+            raise ValueError("thrift and budget go with beats")
+        if self.beats and (self.spread == SCATTERED or self.budget < _LEAST_BUDGET):
+            raise ValueError(f"beats go with a banded matrix and a budget of at least {_LEAST_BUDGET}")
         if self.spread == SCATTERED:
             if self.ones >= self.measurements:
                 raise ValueError(f"measurements must be more than the {self.ones} ones in a column")
@@ -92,12 +106,15 @@ class Parameters:
         )
 
     def pack(self) -> bytes:
-        return struct.pack(_LAYOUT, *[getattr(self, field[0]) for field in _FIELDS])
+        data = struct.pack(_LAYOUT, *[getattr(self, field[0]) for field in _FIELDS])
+        return data if self.beats else data[:_FIRST_FORMAT_BYTES]
 
     @staticmethod
     def unpack(data: bytes) -> "Parameters":
-        if len(data) != struct.calcsize(_LAYOUT):
-            raise ValueError(f"codec parameters take {struct.calcsize(_LAYOUT)} bytes, not {len(data)}")
+        size = struct.calcsize(_LAYOUT)
+        if len(data) not in (_FIRST_FORMAT_BYTES, size):
+            raise ValueError(f"codec parameters take {_FIRST_FORMAT_BYTES} or {size} bytes, not {len(data)}")
+        data = bytes(data) + bytes(size - len(data))
         return Parameters(**{field[0]: value for field, value in zip(_FIELDS, struct.unpack(_LAYOUT, data))})
 
     def __eq__(self, other: object) -> bool:

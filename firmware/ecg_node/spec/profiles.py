@@ -1,15 +1,19 @@
-"""The five profiles, turned into codec parameters for a sample rate and an ADC's scale."""
+"""The profiles, turned into codec parameters for a sample rate and an ADC's scale."""
 
 from ecg_node.spec.parameters import MAX_FRAME_SAMPLES, SCATTERED, Parameters, bit_length
 
-NAMES = ("monitor", "fine", "saver", "classic", "lossless")
+NAMES = ("monitor", "fine", "saver", "classic", "lossless", "holter")
 
 # Measurements a second, the step of a row's mean at that rate in nV, hold, lead, seconds a frame.
 _BANDED = {
     "monitor": (120, 41700, 6, 5, 2),
     "fine": (180, 15000, 7, 6, 2),
     "saver": (120, 80000, 8, 7, 8),
+    "holter": (120, 46700, 6, 5, 29),  # eight frames are under four minutes
 }
+_HOLTER_BEATS = 8
+_HOLTER_THRIFT = 8
+_HOLTER_BUDGET = 12
 _MOST_PER_SECOND = 256
 _CLASSIC_FRAME_SAMPLES = 2048
 _CLASSIC_RHO = 17
@@ -69,6 +73,8 @@ def parameters_for(
     # The mean of 1 and the ratio is near enough to the ratio's root.
     nominal = 2 * per_second * window
     step_nv = step_nv * group * (per_second * window + rate_hz * measurements) // nominal
+    if name == "holter":
+        base = base.replace(beats=_HOLTER_BEATS, thrift=_HOLTER_THRIFT, budget=_HOLTER_BUDGET)
     return base.replace(
         measurements=measurements,
         spread=0 if seed is None else 1,  # a seed asks for the seeded jitter

@@ -39,4 +39,4 @@ ptr32 = _cast(uctypes.UINT32)
 
 
 def ptr8(target):
-    return target
+    return uctypes.bytearray_at(target, 0xFFFF) if type(target) is int else target

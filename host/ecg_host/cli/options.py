@@ -4,7 +4,7 @@ import argparse
 import math
 import sys
 
-PROFILE_NAMES = ("monitor", "fine", "saver", "classic", "lossless")
+PROFILE_NAMES = ("monitor", "fine", "saver", "classic", "lossless", "holter")
 
 
 def positive_number(text: str) -> float:

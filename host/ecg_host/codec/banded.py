@@ -28,14 +28,10 @@ def quantize(sums: Counts, parameters: Parameters) -> Counts:
 
     Each value is drawn towards its neighbours before rounding, which stops noise from flipping between two levels.
     """
-    steps = row_steps(parameters)
-    exact = (32 * sums + (steps >> 1)) // steps  # in 1/32 step
+    exact, aims = values_and_aims(sums, parameters)
     if not parameters.hold and not parameters.lead:
-        return (exact + 16) >> 5
-    windows = exact.reshape(-1, parameters.measurements)
-    ahead = np.diff(windows, append=windows[:, -1:]).clip(-32, 32).reshape(exact.shape)
-    aims = np.ascontiguousarray((32 * exact + parameters.lead * ahead + 512).T)
-    exact = np.ascontiguousarray(exact.T)
+        return (exact.T + 16) >> 5
+    aims += 512
     levels = np.empty_like(exact)
     levels[0] = aims[0] >> 10
     for index in range(1, len(levels)):
@@ -44,9 +40,18 @@ def quantize(sums: Counts, parameters: Parameters) -> Counts:
     return levels.T
 
 
+def values_and_aims(sums: Counts, parameters: Parameters) -> tuple[Counts, Counts]:
+    """The sums in 1/32 step, and in 1/1024 step once drawn towards the next. Both hold one frame a column."""
+    steps = row_steps(parameters)
+    exact = (32 * sums + (steps >> 1)) // steps
+    windows = exact.reshape(-1, parameters.measurements)
+    ahead = np.diff(windows, append=windows[:, -1:]).clip(-32, 32).reshape(exact.shape)
+    return np.ascontiguousarray(exact.T), np.ascontiguousarray((32 * exact + parameters.lead * ahead).T)
+
+
 def error_bound(parameters: Parameters) -> float:
-    """The most that `quantize` moves a sum, in steps."""
-    return (16.5 + parameters.hold + parameters.lead) / 32
+    """The most that quantizing moves a sum, in steps."""
+    return (16.5 + parameters.hold + parameters.lead + parameters.thrift / 4) / 32
 
 
 def _row_starts(parameters: Parameters) -> Counts:

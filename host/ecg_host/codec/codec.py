@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ecg_host.codec import banded, gaussian_coder, level_coder
+from ecg_host.codec import banded, beat_coder, gaussian_coder, level_coder
 from ecg_host.codec.matrix import MatrixSpec
 from ecg_host.codec.scattered import MAX_SIGMA, Quantizer, choose_quantizer
 from ecg_host.signals import Counts, Floats
@@ -15,6 +15,7 @@ from ecg_node.spec.layout import max_payload_bytes
 from ecg_node.spec.parameters import SCATTERED, Parameters
 
 _BATCH_SAMPLES = 1 << 21  # frames are coded in step, this much at a time: enough to hide NumPy's cost a call
+_LEAST_BATCH_FRAMES = 512
 _MAX_SYMBOLS = 1 << 14
 
 
@@ -29,12 +30,12 @@ class Codec:
     def __init__(self, parameters: Parameters) -> None:
         self.parameters = parameters
         self._scattered = parameters.spread == SCATTERED
-        self._batch_frames = _BATCH_SAMPLES // parameters.frame_samples
+        self._batch_frames = max(_BATCH_SAMPLES // parameters.frame_samples, _LEAST_BATCH_FRAMES)
         # The identity without quantization: the measurements are the samples, and no decoder is needed.
         self.is_exact = (
             parameters.measurements == parameters.window
             and parameters.step == 1
-            and not (parameters.spread or parameters.hold or parameters.lead)
+            and not (parameters.spread or parameters.hold or parameters.lead or parameters.beats)
         )
 
     @cached_property
@@ -59,25 +60,34 @@ class Codec:
         """Never raises, whatever the bytes. Banded frames are much quicker when given hundreds at once."""
         p = self.parameters
         values = np.zeros((len(payloads), p.windows_per_frame * p.measurements))
-        steps = np.zeros(len(payloads))
+        steps = np.zeros((len(payloads), p.windows_per_frame))
         valid = np.zeros(len(payloads), bool)
-        decode = self._decode_scattered if self._scattered else self._decode_banded
+        decode_banded = self._decode_by_beats if p.beats else self._decode_banded
+        decode = self._decode_scattered if self._scattered else decode_banded
         longest = max_payload_bytes(p)
         for start in range(0, len(payloads), self._batch_frames):
             batch = slice(start, start + self._batch_frames)
             plausible = [bytes(payload) if len(payload) <= longest else b"" for payload in payloads[batch]]
             values[batch], steps[batch], valid[batch] = decode(plausible)
         values[~valid] = 0
-        return Measured(values.reshape(-1, p.measurements), np.repeat(steps, p.windows_per_frame), valid)
+        return Measured(values.reshape(-1, p.measurements), steps.ravel(), valid)
 
     def _encode_banded(self, frames: Counts) -> list[bytes]:
-        levels = banded.quantize(banded.sense(frames, self.parameters), self.parameters)
-        return level_coder.encode_levels(levels, self.parameters)
+        sums = banded.sense(frames, self.parameters)
+        if self.parameters.beats:
+            return beat_coder.encode_sums(sums, self.parameters)
+        return level_coder.encode_levels(banded.quantize(sums, self.parameters), self.parameters)
 
     def _decode_banded(self, payloads: list[bytes]) -> tuple[Floats, Floats, NDArray[np.bool_]]:
         levels, valid = level_coder.decode_levels(payloads, self.parameters)
         steps = banded.row_steps(self.parameters).astype(float)
-        return levels * steps, np.full(len(payloads), 0 if steps.max() == 1 else steps.mean()), valid
+        return levels * steps, np.full((len(payloads), 1), 0 if steps.max() == 1 else steps.mean()), valid
+
+    def _decode_by_beats(self, payloads: list[bytes]) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+        levels, doublings, valid = beat_coder.decode_levels(payloads, self.parameters)
+        steps = banded.row_steps(self.parameters).astype(float)
+        coarsest = doublings.reshape(len(payloads), self.parameters.windows_per_frame, -1).max(axis=2)
+        return levels * steps, steps.mean() * 2.0**coarsest, valid
 
     def _encode_scattered(self, frames: Counts) -> list[bytes]:
         p = self.parameters
@@ -107,7 +117,7 @@ class Codec:
                 offsets = offset_bytes @ 256 ** np.arange(offset_width) - (1 << p.sample_bits - 1)
                 steps[index] = 1 << quantizer.shift
                 values[index] = np.array(levels) * steps[index] + np.outer(offsets, row_weights).ravel()
-        return values, np.where(steps > 1, steps, 0), steps > 0
+        return values, np.where(steps > 1, steps, 0)[:, None], steps > 0
 
     def _header_fits(self, payload: bytes) -> bool:
         shift, raw_bits, sigma, reach = payload[:4]

@@ -39,6 +39,10 @@ class RangeEncoder:
             self.put((values & (1 << chunk) - 1) << PART_BITS - chunk, 1 << PART_BITS - chunk)
             values, bits = values >> chunk, bits - chunk
 
+    def lengths(self) -> Counts:
+        """The bytes of each payload so far."""
+        return self._lengths
+
     def finish(self) -> list[bytes]:
         last = (self._low + LEAST_RANGE - 1) >> 22
         last[(last <= 256) & ((self._low + self._range - 1) >> 22 >= 256)] = 256  # a zero byte need not be sent
@@ -92,6 +96,14 @@ class RangeDecoder:
             self.take(piece << unused, 1 << unused, frames)
             values[frames] |= piece << done
         return values
+
+    def reject(self, frames: NDArray[np.bool_]) -> None:
+        """Note that no encoder wrote these."""
+        self._strayed |= frames
+
+    def lengths(self) -> Counts:
+        """What `RangeEncoder.lengths` gave at this point."""
+        return self._next - self._ends + self._lengths - 4
 
     def is_sound(self) -> NDArray[np.bool_]:
         unread = self._ends - self._next + 4

@@ -10,21 +10,24 @@ from ecg_node.spec.layout import context_start, level_bits
 from ecg_node.spec.parameters import Parameters
 
 
-class _UnsoundError(Exception):
+class UnsoundError(Exception):
     """No encoder wrote these bytes."""
 
 
-class _Reader:
+class Reader:
+    """The range decoder of one payload. It raises `UnsoundError`."""
+
     def __init__(self, payload: bytes) -> None:
         self._bytes = payload + bytes(4)
         self._next = 4
         self._code = int.from_bytes(self._bytes[:4])
         self._range = FULL_RANGE
+        self._count_at, self._last_place_within = _curve()
 
     def peek(self) -> int:
         count = (self._code >> 2) // (self._range >> PART_BITS)
         if count >= PARTS:
-            raise _UnsoundError
+            raise UnsoundError
         return count
 
     def take(self, start: int, stop: int) -> None:
@@ -33,7 +36,7 @@ class _Reader:
         self._range = part * (stop - start)
         while self._range < LEAST_RANGE:
             if self._next == len(self._bytes):
-                raise _UnsoundError
+                raise UnsoundError
             self._code = self._code << 8 | self._bytes[self._next]
             self._next += 1
             self._range <<= 8
@@ -47,16 +50,34 @@ class _Reader:
             value |= piece << done
         return value
 
+    def take_symbol(self, mean: int, scale: int, whole_bits: int) -> tuple[int, bool]:
+        """The next number on the curve, and whether it escaped."""
+        raw_bits, place_of_zero, width = curve.stretch(mean, scale, whole_bits, ONE_FRAME)
+        count = self.peek()
+        if count >= curve.ESCAPE:
+            self.take(curve.ESCAPE, PARTS)
+            return self.take_raw(whole_bits) - (1 << whole_bits - 1), True
+        symbol = (self._last_place_within[count] - place_of_zero) // width
+        place = place_of_zero + symbol * width
+        if not 0 <= place < curve.PLACES - width:
+            raise UnsoundError
+        self.take(self._count_at[place], self._count_at[place + width])
+        return (symbol << raw_bits) + self.take_raw(raw_bits) if raw_bits else symbol, False
+
+    def length(self) -> int:
+        """The bytes that the encoder had written at this point."""
+        return self._next - 4
+
     def is_at_end(self) -> bool:
         return len(self._bytes) - self._next <= 1
 
 
 def decode_frame(payload: bytes, parameters: Parameters) -> list[int] | None:
     """The levels, or None if the payload is not sound."""
-    reader = _Reader(payload)
+    reader = Reader(payload)
     try:
         levels = _read_levels(reader, parameters)
-    except _UnsoundError:
+    except UnsoundError:
         return None
     return levels if payload and reader.is_at_end() else None
 
@@ -66,8 +87,7 @@ def _curve() -> tuple[list[int], list[int]]:
     return curve.COUNT_AT.tolist(), curve.LAST_PLACE_WITHIN.tolist()
 
 
-def _read_levels(reader: _Reader, parameters: Parameters) -> list[int]:
-    count_at, last_place_within = _curve()
+def _read_levels(reader: Reader, parameters: Parameters) -> list[int]:
     context = Context(parameters, ONE_FRAME)
     whole_bits = level_bits(parameters)
     limit = 1 << whole_bits - 1
@@ -75,22 +95,11 @@ def _read_levels(reader: _Reader, parameters: Parameters) -> list[int]:
     levels: list[int] = []
     for index in range(parameters.measurements * parameters.windows_per_frame):
         mean, scale = context.predict() if index else (0, context_start(parameters)[1])
-        raw_bits, place_of_zero, width = curve.stretch(mean, scale, whole_bits, ONE_FRAME)
-        count = reader.peek()
-        if count >= curve.ESCAPE:
-            reader.take(curve.ESCAPE, PARTS)
-            mirrored = (reader.take_raw(whole_bits) - limit - level) * context.sign
-        else:
-            mirrored = (last_place_within[count] - place_of_zero) // width
-            place = place_of_zero + mirrored * width
-            if not 0 <= place < curve.PLACES - width:
-                raise _UnsoundError
-            reader.take(count_at[place], count_at[place + width])
-            if raw_bits:
-                mirrored = (mirrored << raw_bits) + reader.take_raw(raw_bits)
+        value, escaped = reader.take_symbol(mean, scale, whole_bits)
+        mirrored = (value - level) * context.sign if escaped else value
         level += mirrored * context.sign
         if not -limit < level < limit:
-            raise _UnsoundError
+            raise UnsoundError
         levels.append(level)
         if index:
             context.advance(mirrored)

@@ -95,7 +95,7 @@ def make_header(
     rate_millihz = round(source.sample_rate_hz * 1000)
     notch_hz = 0 if mains_hz == "auto" else int(mains_hz or 0)
     header = Header(1, 0, rate_millihz, source.uv_per_count, notch_hz, audit_every, profile, "", VERSION, parameters)
-    return replace(header, mains_is_auto=mains_hz == "auto")
+    return replace(header, mains_is_auto=mains_hz == "auto", format_version=parameters.format_version)
 
 
 def encode_frames(source: Source, header: Header, samples: int) -> Iterator[list[Frame]]:

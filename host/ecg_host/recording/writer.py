@@ -24,7 +24,6 @@ from ecg_host.system.append_file import AppendFile
 from ecg_host.system.safe_files import being_recorded
 from ecg_host.wire.frames import Frame
 from ecg_host.wire.packets import pack
-from ecg_node.spec.protocol import FIRST_VERSION
 
 _HEADER_EVERY_S = 300  # of signal; any one copy of a stream's header opens all of its frames
 _LATE_LIST_VERSION = 2
@@ -63,7 +62,7 @@ class Writer:
 
     def begin_stream(self, placement: Placement) -> None:
         self._repeat_header()
-        self._declare(placement, FIRST_VERSION)
+        self._declare(placement, placement.header.parameters.format_version)
 
     def _declare(self, placement: Placement, version: int) -> None:
         """A file says the oldest version that can read what it holds so far, whatever the node might yet send."""

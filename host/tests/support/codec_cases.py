@@ -3,8 +3,15 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from ecg_node.spec.parameters import MAX_GROUP, SCATTERED, Parameters
+from ecg_node.spec.parameters import MAX_BEATS, MAX_GROUP, SCATTERED, Parameters
 from support.extremes import extreme_frames
+
+_BEAT_FIELDS = {"beats": (1, MAX_BEATS), "thrift": (0, 32), "budget": (4, 64)}
+
+
+def shortened(parameters, most_windows=8):
+    """A profile's parameters with frames that are quick to test."""
+    return parameters.replace(windows_per_frame=min(parameters.windows_per_frame, most_windows))
 
 
 @st.composite
@@ -20,7 +27,8 @@ def any_parameters(draw, sample_bits=(16, 24), longest_window=96):
         "millivolt_bits": draw(st.integers(0, 24)),
     }
     step = 1 << draw(st.integers(0, bits))
-    if draw(st.booleans()):
+    kind = draw(st.sampled_from(["scattered", "banded", "beats"]))
+    if kind == "scattered":
         ones = draw(st.integers(1, 15))
         ratios = {name: draw(st.just(0) | st.integers(0, 255)) for name in ("rho", "gamma")}
         measurements = draw(st.integers(ones + 1, window))
@@ -28,6 +36,8 @@ def any_parameters(draw, sample_bits=(16, 24), longest_window=96):
     measurements = draw(st.integers(window // MAX_GROUP + 1, window))
     group = window // measurements
     values |= {name: draw(st.integers(0, 12)) for name in ("hold", "lead", "spread")}
+    if kind == "beats":
+        values |= {name: draw(st.integers(*span)) for name, span in _BEAT_FIELDS.items()}
     return Parameters(measurements=measurements, step=draw(st.integers(group, max(group, step))), **values)
 
 

@@ -1,0 +1,146 @@
+# mypy: disable-error-code=misc
+"""What a frame's earlier beats say of the next difference. The variables are those of "Earlier beats" in docs/codec.md.
+
+These functions run for every measurement. They name no global, which would cost an exception handler on each call.
+"""
+
+from array import array
+
+import micropython
+from micropython import const
+
+from ecg_node.spec.parameters import Parameters
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from viper import ptr8, ptr32, uint
+
+_ZERO = const(64)  # a difference of 0, in the history
+_PADDING = const(4)  # zeros before a frame's first difference
+_REFRACTORY = const(32)
+_LEAST_ONSET = const(3)
+_FIRST_PEAK = const(16 << 8)
+_ONSET_GAIN = const(640)
+_MARGIN = const(32)
+_ABOVE_ANY_COST = const(1 << 12)
+_BLEND_BIAS = const(1024)
+
+# The slots of the state. The beat model reads the first five, of which the first three lie above _BLEND_BIAS.
+_LAST = const(0)
+_COMING = const(1)
+_AFTER = const(2)
+_SPREAD = const(3)
+_RECALLED_AGE = const(4)
+_NOW = const(5)  # the latest difference's place in the history
+_PEAK = const(6)
+_AGE = const(7)
+_HAS_ONSET = const(8)
+_BEATS = const(9)  # earlier ones, in use
+_MOST_BEATS = const(10)
+# Then for each earlier beat, the latest first: how far back it lies, and the costs of its three candidates.
+_RECORDS = const(11)
+_RECORD_BYTES = const(16)
+
+
+def new_state(parameters: Parameters) -> "array[int]":
+    """The state at a frame's start."""
+    blend = [_BLEND_BIAS, _BLEND_BIAS, _BLEND_BIAS, 0, 0]
+    onsets = [_PADDING - 1, _FIRST_PEAK, _REFRACTORY, 0, 0, parameters.beats]
+    return array("i", blend + onsets + [0] * (4 * parameters.beats))
+
+
+def new_history(parameters: Parameters) -> bytearray:
+    """Room for a frame's differences."""
+    history = bytearray(_PADDING + parameters.measurements * parameters.windows_per_frame)
+    for place in range(_PADDING):
+        history[place] = _ZERO
+    return history
+
+
+@micropython.viper
+def note(state: ptr32, difference: int, history: ptr8) -> int:
+    """Add a difference within ±63 to the history, and line the earlier beats up if it is an onset.
+
+    Returns how many earlier beats there are to `recall`.
+    """
+    state[_NOW] = state[_NOW] + 1
+    history[state[_NOW]] = difference + _ZERO
+    size = (difference >> 31 | 1) * difference
+    peak = state[_PEAK] - (state[_PEAK] >> 7)
+    age = state[_AGE] + 1
+    if size >= _LEAST_ONSET and age > _REFRACTORY and size * _ONSET_GAIN >= peak:
+        if state[_BEATS] < state[_MOST_BEATS]:
+            state[_BEATS] = state[_BEATS] + state[_HAS_ONSET]
+        slot = (state[_BEATS] << 2) + _RECORDS
+        while slot - _RECORDS:
+            slot -= 4
+            state[slot] = age + (state[slot - 4] if slot - _RECORDS else 0)
+            state[slot + 1] = state[slot + 2] = state[slot + 3] = 0
+        state[_HAS_ONSET] = 1
+        age = 0
+    state[_AGE] = age
+    state[_PEAK] = peak if peak >> 8 >= size else size << 8
+    return state[_BEATS]
+
+
+@micropython.viper
+def recall(near: ptr8, record: ptr32, misses: ptr8) -> int:
+    """Score each candidate on the latest three differences, then blend the best. Returns the sum of their weights.
+
+    Call it with the history and the state. The first two arguments live in registers, so they go on to walk through
+    those: `record` from beat to beat, and `near` to the third difference before the one that matches the latest.
+    """
+    state = record
+    origin = int(uint(near)) + state[_NOW] - 3
+    first_record = int(uint(state)) + 4 * _RECORDS
+    records_end = state[_BEATS] * _RECORD_BYTES + first_record
+    near = ptr8(origin)
+    slope = near[1] + near[2] + near[3]
+
+    best = _ABOVE_ANY_COST
+    leading = 0
+    record = ptr32(first_record)
+    while int(uint(record)) - records_end:
+        near = ptr8(origin - record[0])
+        miss = slope - near[2] - near[3]
+        record[1] = cost = misses[(miss - near[4]) & 255] + record[1] - (record[1] >> 3)
+        if cost < best:
+            best = cost
+            leading = near[5]
+        miss -= near[1]
+        record[2] = cost = misses[miss & 255] + record[2] - (record[2] >> 3)
+        if cost < best:
+            best = cost
+            leading = near[4]
+        record[3] = cost = misses[(miss + near[3] - near[0]) & 255] + record[3] - (record[3] >> 3)
+        if cost < best:
+            best = cost
+            leading = near[3]
+        record = ptr32(int(uint(record)) + _RECORD_BYTES)
+
+    limit = best + _MARGIN
+    total = last = coming = after = spread = 0
+    record = ptr32(first_record)
+    while int(uint(record)) - records_end:
+        candidate = 3
+        while candidate:
+            weight = record[candidate] - limit
+            if weight >> 31:
+                weight *= weight
+                near = ptr8(origin - record[0] - candidate)
+                total += weight
+                last = near[5] * weight + last
+                coming = near[6] * weight + coming
+                after = near[7] * weight + after
+                spread = misses[(near[6] - leading) & 255] * weight + spread
+            candidate -= 1
+        record = ptr32(int(uint(record)) + _RECORD_BYTES)
+
+    inverse = (1 << 23) // total
+    state[_LAST] = ((last - total * _ZERO) * inverse >> 19) + _BLEND_BIAS
+    state[_COMING] = ((coming - total * _ZERO) * inverse >> 19) + _BLEND_BIAS
+    state[_AFTER] = ((after - total * _ZERO) * inverse >> 19) + _BLEND_BIAS
+    spread = spread * inverse >> 21
+    state[_SPREAD] = spread if spread < 255 else 255
+    state[_RECALLED_AGE] = state[_AGE] + 1 if state[_AGE] < 255 else 255
+    return total
