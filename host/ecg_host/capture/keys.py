@@ -10,6 +10,8 @@ from pathlib import Path
 from platformdirs import user_config_path
 
 from ecg_host.errors import EcgError
+from ecg_host.wire import commands
+from ecg_host.wire.messages import Challenge
 from ecg_node.settings import KEY_BYTES, check
 
 
@@ -54,3 +56,21 @@ def save_key(node_name: str, key: NodeKey) -> Path:
         file.flush()
         os.fsync(descriptor)
     return Path(scratch).replace(folder / f"{node_name}.json")
+
+
+def answer_to(challenge: Challenge) -> bytes:
+    """The command that proves to the node behind `challenge` that this computer has its key."""
+    if not (key := load_key(challenge.node_name)):
+        raise EcgError(
+            f"The node {challenge.node_name} is locked, and this computer has no key for it. Copy "
+            f"{challenge.node_name}.json from the computer that flashed it to {keys_folder()}, or flash it again."
+        )
+    return commands.answer(key.secret, challenge.nonce)
+
+
+def refused_key() -> EcgError:
+    """The error for a node that did not accept that answer."""
+    return EcgError(
+        f"The node refused this computer's key for it, in {keys_folder()}. "
+        "Copy the key from the computer that flashed the node last, or flash it again."
+    )

@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 
-from ecg_host.capture.keys import keys_folder, load_key
+from ecg_host.capture.keys import answer_to, refused_key
 from ecg_host.capture.link_delay import LinkDelay, Question
 from ecg_host.capture.restarts import ConsoleText, cause_in_words, quoted
 from ecg_host.capture.status import LinkStatus, Request
@@ -155,20 +155,9 @@ class Session:
                     self._timeline.writer.write_message(replace(self._restart, printed=message.text).pack())
             case Challenge():
                 self._poll.answer(now_s)
-                self._answer(message)
+                self._outgoing += answer_to(message)
             case Refusal():
-                raise EcgError(
-                    f"The node refused this computer's key for it, in {keys_folder()}. "
-                    "Copy the key from the computer that flashed the node last, or flash it again."
-                )
-
-    def _answer(self, challenge: Challenge) -> None:
-        if not (key := load_key(challenge.node_name)):
-            raise EcgError(
-                f"The node {challenge.node_name} is locked, and this computer has no key for it. Copy "
-                f"{challenge.node_name}.json from the computer that flashed it to {keys_folder()}, or flash it again."
-            )
-        self._outgoing += commands.answer(key.secret, challenge.nonce)
+                raise refused_key()
 
     def _take_status(self, status: Status, body: bytes, now_s: float, moment: datetime) -> None:
         if self._is_radio and not status.keyed and not self.has_answered:
