@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from ecg_host.analysis.beats import detect_beats
+from ecg_host.analysis.classical import classical_beats
 from ecg_host.analysis.metrics import prd, prdn
 from ecg_host.recording import Recording
 from ecg_host.recording.encoder import encode_source
@@ -46,7 +46,9 @@ class Trial:
     @cached_property
     def beats(self) -> tuple[int, int, int]:
         """How many were played, how many of those the recording lacks, and how many it adds."""
-        played, found = (detect_beats(values, self.rate_hz) for values in (self.fit.played_mv, self.fit.corrected_mv))
+        played, found = (
+            classical_beats(values, self.rate_hz) for values in (self.fit.played_mv, self.fit.corrected_mv)
+        )
         return len(played), self._unmatched(played, found), self._unmatched(found, played)
 
     def figures(self) -> dict[str, float]:

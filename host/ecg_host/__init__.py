@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 from ecg_node import VERSION
 
 if TYPE_CHECKING:
+    from ecg_host.analysis.beats import Beats
+    from ecg_host.analysis.finder import BeatFinder, detect_beats
     from ecg_host.analysis.metrics import prd, prdn
     from ecg_host.api import decode, emulate, encode, export, listen
     from ecg_host.decoders import DECODER_NAMES, make_decoder
@@ -22,11 +24,14 @@ __all__ = [
     "DECODER_NAMES",
     "LEAD_OFF",
     "MISSING",
+    "BeatFinder",
+    "Beats",
     "EcgError",
     "Recording",
     "Trace",
     "append_marker",
     "decode",
+    "detect_beats",
     "emulate",
     "encode",
     "export",
@@ -35,7 +40,15 @@ __all__ = [
     "prd",
     "prdn",
 ]
-_MODULES = ("errors", "signals", "analysis.metrics", "decoders", "recording", "api")  # the lightest first
+_MODULES = (
+    "errors",
+    "signals",
+    "analysis.metrics",
+    "analysis.finder",
+    "decoders",
+    "recording",
+    "api",
+)  # lightest first
 
 
 def __getattr__(name: str) -> Any:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ecg_host.analysis.beats import beats_in, detect_beats, rhythm_in
+from ecg_host.analysis.finder import beats_in, detect_beats
 from ecg_host.signals import CLIPPED, LEAD_OFF, MISSING
 from support.heartbeats import BROAD, NORMAL, ecg_with_beats, steady_ecg, trace_of
 
@@ -19,8 +19,8 @@ def rate_at(rhythm, *seconds):
 @pytest.mark.parametrize("polarity", [1, -1])
 def test_every_beat_is_found_at_its_peak(rate_hz, bpm, polarity):
     times_s = np.arange(0.5, 39.5, 60 / bpm)
-    rhythm = rhythm_in([trace_of(polarity * ecg_with_beats(times_s, 40, rate_hz), rate_hz)])
-    np.testing.assert_allclose(rhythm.beats / rate_hz, times_s, atol=0.012)
+    rhythm = beats_in([trace_of(polarity * ecg_with_beats(times_s, 40, rate_hz), rate_hz)])
+    np.testing.assert_allclose(rhythm.samples / rate_hz, times_s, atol=0.012)
     assert rhythm.heart_rate_bpm(30 * rate_hz) == pytest.approx(bpm, abs=0.5)
 
 
@@ -49,15 +49,15 @@ def test_what_is_no_ecg_has_no_beats(values):
 @pytest.mark.parametrize("shapes", [(NORMAL,), (NORMAL, BROAD), (NORMAL,) * 11 + (BROAD,)])
 def test_an_irregular_rhythm_keeps_its_rate(shapes):
     times_s = np.cumsum(np.random.default_rng(2).uniform(0.45, 1.3, 60))
-    rhythm = rhythm_in([trace_of(ecg_with_beats(times_s, times_s[-1] + 1, shapes=shapes))])
-    np.testing.assert_allclose(rhythm.beats / RATE_HZ, times_s, atol=0.03)
+    rhythm = beats_in([trace_of(ecg_with_beats(times_s, times_s[-1] + 1, shapes=shapes))])
+    np.testing.assert_allclose(rhythm.samples / RATE_HZ, times_s, atol=0.03)
     assert np.isfinite(rate_at(rhythm, *range(6, int(times_s[-1])))).all()
 
 
 def test_a_pause_gets_no_invented_beat_and_lowers_the_rate():
     times_s = np.delete(np.arange(0.5, 40), [20, 21])
-    rhythm = rhythm_in([trace_of(ecg_with_beats(times_s, 40))])
-    assert len(rhythm.beats) == len(times_s)
+    rhythm = beats_in([trace_of(ecg_with_beats(times_s, 40))])
+    assert len(rhythm.samples) == len(times_s)
     assert rate_at(rhythm, 25) == pytest.approx(60 * 7 / 9, abs=0.5)
 
 
@@ -67,11 +67,11 @@ def test_the_rate_is_withheld_in_trouble_and_returns_after_it(trouble):
     span = slice(20 * RATE_HZ, 35 * RATE_HZ)
     flags[span] = {"gap": MISSING, "lead-off": LEAD_OFF, "clipped": CLIPPED}.get(trouble, 0)
     values[span] = {"gap": np.nan, "noise": NOISE[span], "flat": 0}.get(trouble, values[span])
-    rhythm = rhythm_in([trace_of(values, flags=flags)])
-    assert not np.any((rhythm.beats > span.start + 30) & (rhythm.beats < span.stop - 30))
+    rhythm = beats_in([trace_of(values, flags=flags)])
+    assert not np.any((rhythm.samples > span.start + 30) & (rhythm.samples < span.stop - 30))
     assert np.isnan(rate_at(rhythm, *range(21, 37))).all()
     assert rate_at(rhythm, 15, 42, 59) == pytest.approx(75, abs=0.5)
-    assert bool(rhythm.unclear) == (trouble in ("noise", "flat"))
+    assert bool(rhythm.noisy) == (trouble in ("noise", "flat"))
 
 
 def test_clipped_peaks_and_tiny_gaps_cost_no_beat():
@@ -92,12 +92,12 @@ def test_results_lie_on_the_timeline_however_the_blocks_are_split(block):
     times_s = np.arange(1, 399, 0.5)  # a beat lies exactly on each seam between chunks
     values = ecg_with_beats(times_s, 400)
     blocks = (trace_of(values[at : at + block], first_sample=5000 + at) for at in range(0, len(values), block))
-    beats = beats_in(blocks)
+    beats = beats_in(blocks).samples
     np.testing.assert_allclose(beats, 5000 + times_s * RATE_HZ, atol=2)
-    np.testing.assert_array_equal(beats, 5000 + detect_beats(values, RATE_HZ))
+    np.testing.assert_array_equal(beats, 5000 + detect_beats(values, RATE_HZ).samples)
 
 
 def test_nothing_at_all_has_no_rate():
-    rhythm = rhythm_in([])
-    assert len(rhythm.beats) == len(rhythm.heart_rate_series()[0]) == 0
+    rhythm = beats_in([])
+    assert len(rhythm.samples) == len(rhythm.heart_rate_series()[0]) == 0
     assert np.isnan(rhythm.heart_rate_bpm(0))

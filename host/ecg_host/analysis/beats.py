@@ -1,134 +1,145 @@
-"""Finds heartbeats with sleepecg's detector, and reports none where the signal cannot be trusted."""
+"""Heartbeats on a recording's timeline, with their intervals and the stretches where none could be looked for."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sleepecg import detect_heartbeats
 
-from ecg_host.analysis.quality import Verdict, judge
-from ecg_host.analysis.rhythm import LONGEST_PAUSE_S, Rhythm, Span, merged
-from ecg_host.signals import CLIPPED, LEAD_OFF, MISSING, Counts, Floats, Trace, runs_of
+from ecg_host.analysis import hrv
+from ecg_host.analysis.spans import Span, merged, within
+from ecg_host.signals import Counts, Floats
 
-CONTEXT_S = 10.0  # signal on each side that a verdict rests on
-_CHUNK_S = 120.0
-_SHORTEST_STRETCH_S = 2.0
-_LONGEST_BRIDGED_GAP_S = 0.04  # too short to hide a beat
-_LONGEST_CLIPPED_PEAK_S = 0.25  # an ESP32 clips tall R waves, which does not make them less of a beat
-_LEAST_HEIGHT_MV = 0.04
-_CLEARANCE_S = 0.1  # between a beat and the unclear span beside it
+NORMAL, VENTRICULAR = "N", "V"
+LABEL_NOTICE = "V marks a beat that looks ventricular, and N any other. A label is no diagnosis."
+RATE_WINDOW_S = 10.0
+SHORTEST_PAUSE_S = 3.0
+LONGEST_PAUSE_S = 12.0  # with no beat for longer, a pause cannot be told from a loose electrode
+_FEWEST_INTERVALS = 3  # for a rate
 
 
-def detect_beats(values: ArrayLike, sample_rate_hz: float) -> Counts:
-    """The index of each beat in a signal in mV. NaN is a gap; a flat, short or noisy signal gives none."""
-    signal = np.asarray(values, dtype=np.float64)
-    return beats_in([Trace(signal, np.zeros(len(signal), np.uint8), sample_rate_hz)])
+@dataclass(frozen=True, eq=False)
+class Beats:
+    """What was found in `start <= sample < stop`. The arrays have a row a beat, and spans are `(start, stop)`.
 
+    Every position counts from the start of the recording.
+    """
 
-def beats_in(blocks: Iterable[Trace]) -> Counts:
-    """The beats of consecutive blocks, as indices on the recording's timeline."""
-    return rhythm_in(blocks).beats
+    sample_rate_hz: float
+    start: int
+    stop: int
+    time_s: Floats = field(default_factory=lambda: np.zeros(0))  # finer than a sample
+    labels: NDArray[np.str_] = field(default_factory=lambda: np.zeros(0, "U1"))  # "N" or "V"; no diagnosis
+    rr_ms: Floats = field(default_factory=lambda: np.zeros(0))  # since the beat before; NaN after an unusable span
+    noisy: list[Span] = field(default_factory=list)  # the signal is noise, or flat, or no human heart
+    faults: list[Span] = field(default_factory=list)  # the node reported lead-off, or clipped for long
+    gaps: list[Span] = field(default_factory=list)  # no samples for 40 ms or more
 
+    def __len__(self) -> int:
+        return len(self.time_s)
 
-def rhythm_in(blocks: Iterable[Trace]) -> Rhythm:
-    """Beats, quality and heart rate of consecutive blocks, in bounded memory and however they are split."""
-    parts = [_cut(_analyse(trace), start, stop) for trace, start, stop in _chunks(blocks)]
-    if not parts:
-        return Rhythm(1.0, 0, 0, np.zeros(0, np.int64), [], [])
-    beats = np.concatenate([part.beats for part in parts])
-    rate_hz = parts[0].sample_rate_hz
-    # Two chunks can place the same beat on either side of their seam.
-    beats = np.delete(beats, np.flatnonzero(np.diff(beats) < 0.15 * rate_hz) + 1)
-    unclear = merged([span for part in parts for span in part.unclear])
-    unusable = merged([span for part in parts for span in part.unusable])
-    return Rhythm(rate_hz, parts[0].start, parts[-1].stop, beats, unclear, unusable)
+    @cached_property
+    def samples(self) -> Counts:
+        """The sample nearest to each beat."""
+        return np.rint(self.time_s * self.sample_rate_hz).astype(np.int64)
 
+    @property
+    def unclear(self) -> list[Span]:
+        """Where there are samples, but beats cannot be told in them."""
+        return merged(self.noisy + self.faults)
 
-def _chunks(blocks: Iterable[Trace]) -> Iterator[tuple[Trace, int, int]]:
-    """Equal spans of the timeline, each as a trace that includes its context."""
-    held: Trace | None = None
-    start = 0
-    for block in blocks:
-        if held is None:
-            held, start = block, block.first_sample
-        else:
-            values, flags = np.concatenate([held.values, block.values]), np.concatenate([held.flags, block.flags])
-            held = replace(held, values=values, flags=flags)
-        length, context = round(_CHUNK_S * held.sample_rate_hz), round(CONTEXT_S * held.sample_rate_hz)
-        while _end(held) > start + length + context:
-            yield _slice(held, held.first_sample, start + length + context), start, start + length
-            start += length
-            held = _slice(held, start - context, _end(held))
-    if held is not None:
-        yield held, start, _end(held)
+    @property
+    def unusable(self) -> list[Span]:
+        """The unclear spans and the gaps. No beat lies in one, and no interval crosses one."""
+        return merged(self.noisy + self.faults + self.gaps)
 
+    @property
+    def pauses(self) -> list[Span]:
+        """From beat to beat, each clear interval of 3 s or more that ends here."""
+        is_pause = (self.rr_ms / 1000).round(1) >= SHORTEST_PAUSE_S
+        starts = np.rint((self.time_s - self.rr_ms / 1000)[is_pause] * self.sample_rate_hz).astype(np.int64)
+        return list(zip(starts.tolist(), self.samples[is_pause].tolist(), strict=True))
 
-def _end(trace: Trace) -> int:
-    return trace.first_sample + len(trace.values)
+    @property
+    def nn_ms(self) -> Floats:
+        """`rr_ms` where the interval lies between two `N` beats, and NaN elsewhere."""
+        is_normal = self.labels == NORMAL
+        return np.where(is_normal & np.append(False, is_normal[:-1])[: len(self)], self.rr_ms, np.nan)
 
+    def between(self, start: int, stop: int) -> "Beats":
+        """The part from sample `start` up to `stop`. Its first beat keeps its interval."""
+        start = min(max(start, self.start), self.stop)
+        stop = min(max(stop, start), self.stop)
+        rows = slice(*np.searchsorted(self.samples, (start, stop)))
+        noisy, faults, gaps = (within(spans, start, stop) for spans in (self.noisy, self.faults, self.gaps))
+        time_s, labels, rr_ms = self.time_s[rows], self.labels[rows], self.rr_ms[rows]
+        return Beats(self.sample_rate_hz, start, stop, time_s, labels, rr_ms, noisy, faults, gaps)
 
-def _slice(trace: Trace, start: int, stop: int) -> Trace:
-    part = slice(start - trace.first_sample, stop - trace.first_sample)
-    return replace(trace, values=trace.values[part], flags=trace.flags[part], first_sample=start)
+    @staticmethod
+    def join(parts: Iterable["Beats"]) -> "Beats":
+        """One or more `parts` of a timeline, in order, as one. A hole between two of them becomes a gap."""
+        parts = list(parts)
+        holes = [(earlier.stop, later.start) for earlier, later in pairwise(parts) if earlier.stop < later.start]
+        samples = np.concatenate([part.samples for part in parts])
+        rr_ms = np.concatenate([part.rr_ms for part in parts])
+        after_holes = np.searchsorted(samples, [stop for _, stop in holes])
+        rr_ms[after_holes[after_holes < len(samples)]] = np.nan
+        return Beats(
+            parts[0].sample_rate_hz,
+            parts[0].start,
+            parts[-1].stop,
+            np.concatenate([part.time_s for part in parts]),
+            np.concatenate([part.labels for part in parts]),
+            rr_ms,
+            merged([span for part in parts for span in part.noisy]),
+            merged([span for part in parts for span in part.faults]),
+            merged([span for part in parts for span in part.gaps] + holes),
+        )
 
+    def hrv(self) -> dict[str, float | None]:
+        """Counts, the mean rate and heart rate variability, as `ecg-host beats --json` prints them.
 
-def _cut(rhythm: Rhythm, start: int, stop: int) -> Rhythm:
-    def inside(spans: list[Span]) -> list[Span]:
-        return merged([(max(first, start), min(last, stop)) for first, last in spans])
+        A figure is None where there are too few clear beats for it. docs/beats.md defines each.
+        """
 
-    beats = rhythm.beats[(rhythm.beats >= start) & (rhythm.beats < stop)]
-    return Rhythm(rhythm.sample_rate_hz, start, stop, beats, inside(rhythm.unclear), inside(rhythm.unusable))
+        def total_s(spans: list[Span]) -> float:
+            return sum(stop - start for start, stop in spans) / self.sample_rate_hz
 
+        has_rate = np.isfinite(self.heart_rate_bpm(self.samples)).any()
+        nn_ms = self.nn_ms if has_rate else np.full(len(self), np.nan)
+        return {
+            "duration_s": total_s([(self.start, self.stop)]),
+            "beats": len(self),
+            "ventricular_beats": int(np.count_nonzero(self.labels == VENTRICULAR)),
+            "pauses": len(self.pauses),
+            "unclear_s": total_s(self.unclear),
+            "gap_s": total_s(self.gaps),
+            "mean_rate_bpm": 60_000 / float(np.nanmean(self.rr_ms)) if has_rate else None,
+            **hrv.time_domain(nn_ms),
+            **hrv.frequency_domain(self.time_s, self.rr_ms, nn_ms),
+        }
 
-def _analyse(trace: Trace) -> Rhythm:
-    rate_hz, origin = trace.sample_rate_hz, trace.first_sample
-    missing = ~np.isfinite(trace.values) | (trace.flags & MISSING).astype(bool)
-    broken = (trace.flags & LEAD_OFF).astype(bool)
-    broken |= _longer_than(missing, _LONGEST_BRIDGED_GAP_S * rate_hz)
-    broken |= _longer_than((trace.flags & CLIPPED).astype(bool), _LONGEST_CLIPPED_PEAK_S * rate_hz)
-    least_height = _LEAST_HEIGHT_MV if trace.unit == "mV" else 0.0
+    def heart_rate_bpm(self, samples: ArrayLike) -> Floats:
+        """The mean rate over the 10 s up to each of `samples`, or NaN where it is withheld.
 
-    found = [np.zeros(0, np.int64)]
-    unclear: list[Span] = []
-    for start, stop in runs_of(~broken):
-        verdict = _search(trace.values[start:stop], missing[start:stop], rate_hz, least_height)
-        found.append(verdict.beats[~missing[start + verdict.beats]] + start + origin)
-        shift = start + origin
-        unclear += [(first + shift, last + shift) for first, last in _unclear(verdict, stop - start, rate_hz)]
-    unusable = merged(unclear + [(start + origin, stop + origin) for start, stop in runs_of(broken)])
-    return Rhythm(rate_hz, origin, _end(trace), np.concatenate(found), unclear, unusable)
+        It is withheld in an unusable span and for three beat intervals after one.
+        """
+        at = np.asarray(samples, dtype=np.int64)
+        if not len(self):
+            return np.full(at.shape, np.nan)
+        edges = np.array([(self.start - 1, self.start), *self.unusable])
+        usable_since = edges[np.maximum(np.searchsorted(edges[:, 0], at, side="right") - 1, 0), 1]
+        last = np.searchsorted(self.samples, at, side="right") - 1
+        first = np.searchsorted(self.samples, at - RATE_WINDOW_S * self.sample_rate_hz)
+        first = np.minimum(first, last - _FEWEST_INTERVALS)  # a slow rhythm gets a longer window
+        first = np.maximum(first, np.searchsorted(self.samples, usable_since))
+        known = (last - first >= _FEWEST_INTERVALS) & (at >= usable_since) & (at < self.stop)
+        duration_s = self.time_s.take(last, mode="clip") - self.time_s.take(first, mode="clip")
+        return np.where(known, 60 * (last - first) / np.where(known, duration_s, 1), np.nan)
 
-
-def _longer_than(mask: NDArray[np.bool_], samples: float) -> NDArray[np.bool_]:
-    long_runs = np.zeros_like(mask)
-    for start, stop in runs_of(mask):
-        long_runs[start:stop] = stop - start > samples
-    return long_runs
-
-
-def _search(values: Floats, missing: NDArray[np.bool_], rate_hz: float, least_height: float) -> Verdict:
-    nothing = np.zeros(0, np.int64)
-    if np.count_nonzero(~missing) < _SHORTEST_STRETCH_S * rate_hz:
-        return Verdict(nothing, nothing)
-    if missing.any():  # bridged for the filters only: no beat is placed in a gap
-        values = np.interp(np.arange(len(values)), np.flatnonzero(~missing), values[~missing])
-    extent = float(np.ptp(values))
-    if not least_height < extent < np.inf:
-        return Verdict(nothing, nothing)
-    values = (values - values[0]) / extent
-    # The detector's C code skips a flat start, reads two seconds unchecked, and sizes its list of beats with no room
-    # to spare when every peak counts as one. A quiet tail keeps it inside its arrays.
-    candidates = detect_heartbeats(np.pad(values, (0, round(3 * rate_hz)), "edge"), rate_hz)
-    return judge(values, candidates[candidates < len(values)], rate_hz, least_height / extent)
-
-
-def _unclear(verdict: Verdict, length: int, rate_hz: float) -> list[Span]:
-    """The spaces between beats that hold noise, or nothing for too long."""
-    if not len(verdict.beats):
-        return [(0, length)]
-    clearance = round(_CLEARANCE_S * rate_hz)
-    starts, stops = np.append(0, verdict.beats + clearance), np.append(verdict.beats - clearance, length)
-    unclear = stops - starts > LONGEST_PAUSE_S * rate_hz
-    unclear[np.searchsorted(verdict.beats, verdict.noise)] = True
-    return merged(list(zip(starts[unclear].tolist(), stops[unclear].tolist(), strict=True)))
+    def heart_rate_series(self, every_s: float = 1.0) -> tuple[Floats, Floats]:
+        """Times `every_s` apart, in seconds since the recording's start, and the rate at each or NaN."""
+        samples = np.arange(self.start, self.stop, every_s * self.sample_rate_hz)
+        return samples / self.sample_rate_hz, self.heart_rate_bpm(samples)

@@ -4,6 +4,7 @@
 EXPERIMENTS: dict[str, tuple[str, str]] = {
     "targets": ("targets", "each profile's bits, error and speed against its target"),
     "clinical": ("clinical", "whether a profile invents, hides or distorts a beat"),
+    "beats": ("beats", "how well beats are found and labelled, beside sleepecg and NeuroKit2"),
     "profiles": ("profiles", "our profiles against every paper's scheme, in bits and error"),
     "decoders": ("decoders", "every decoder's error on the same recordings"),
     "speed": ("speed", "every decoder's time on one core"),

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ecg_host.analysis.beats import detect_beats
+from ecg_host.analysis.classical import classical_beats
 from ecg_host.analysis.metrics import prd
 from ecg_host.bench import clinical_measures as measures
 from ecg_host.bench.experiment import Cell, Report, Row, Settings, Table, Task, distinct, mean, select
@@ -58,7 +58,7 @@ def measure_beats(data: Data, profile: str, record: str, seconds: float) -> list
         "seam": measures.seam_ratio(original, rebuilt, window),
     }
     for name, signal in (("original", original), ("rebuilt", rebuilt)):
-        found = detect_beats(signal, rate_hz)
+        found = classical_beats(signal, rate_hz)
         summary |= {
             f"{name}_found": len(found),
             f"{name}_matched": measures.matched_beats(labels, found, rate_hz),
@@ -122,7 +122,7 @@ def _holding(lead: Lead, values_mv: Floats) -> Lead:
 def _beatless_row(profile: str, name: str, lead: Lead, span: slice) -> Row:
     with recorded(lead, profile) as recording:
         rebuilt = recording.read().values
-    beats = detect_beats(rebuilt, lead.sample_rate_hz)
+    beats = classical_beats(rebuilt, lead.sample_rate_hz)
     return {
         "check": "beatless",
         "profile": profile,

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ecg_host.analysis.beats import detect_beats
+from ecg_host.analysis.classical import classical_beats
 from ecg_host.bench.experiment import Cell, Curve, Plot, Report, Row, Settings, Table, Task, distinct, mean, select
 from ecg_host.bench.trials import (
     GOOD_PRD,
@@ -57,7 +57,7 @@ def tasks(settings: Settings) -> list[Task]:
 
 def undersampled(values_mv: Floats, rate_hz: float, kept_share: float) -> Row:
     """The scheme from end to end, with 11-bit samples and the mask's bits counted."""
-    mask = qrs_mask(len(values_mv), detect_beats(values_mv, rate_hz), rate_hz, kept_share)
+    mask = qrs_mask(len(values_mv), classical_beats(values_mv, rate_hz), rate_hz, kept_share)
     kept, _ = quantized(values_mv[mask.kept], MITDB_BITS)
     joined = np.interp(np.arange(len(values_mv)), np.flatnonzero(mask.kept), kept)
     return {

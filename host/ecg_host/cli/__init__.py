@@ -21,6 +21,7 @@ _COMMANDS = {
     "encode": "compress a signal file as a node would",
     "decode": "rebuild a recording as CSV, WFDB or EDF+",
     "info": "describe a recording",
+    "beats": "list the heartbeats, their intervals and their variability",
     "view": "open a recording in the browser",
     "report": "draw a printable PDF or PNG of a recording",
     "bench": "measure the profiles and decoders against the papers",

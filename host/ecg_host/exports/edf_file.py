@@ -9,6 +9,7 @@ from pathlib import Path
 import edfio
 import numpy as np
 
+from ecg_host.analysis.beats import VENTRICULAR, Beats
 from ecg_host.errors import EcgError
 from ecg_host.exports.excerpt import Excerpt, marker_label, one_line
 from ecg_host.exports.spool import INVALID, Spool
@@ -16,6 +17,7 @@ from ecg_host.inputs.edf_labels import FLAG_LABELS, PADDING_LABEL
 from ecg_host.signals import MISSING
 
 _BEAT_LABEL = "QRS"
+_LABEL_NOTICE = "beat_label_V_is_no_diagnosis"  # a subfield of the header takes no spaces
 _LEVELS = 65535
 _RATE_TOLERANCE_HZ = 0.0005
 _MAX_ANNOTATION_BYTES = 64 << 20
@@ -36,10 +38,12 @@ def write_edf(excerpt: Excerpt, path: Path) -> list[str]:
     beats = spool.fill_and_find_beats()
     annotations = _annotations(excerpt, spool.gaps, rate_hz, records * per_record)
     _check_room(annotations, record_s, records)
-    annotations += [edfio.EdfAnnotation(round(at / rate_hz, 6), None, _BEAT_LABEL) for at in beats.tolist()]
+    annotations += _beat_annotations(beats, rate_hz)
     edfio.Edf(
         [_signal(excerpt, spool, records * per_record, rate_hz, notices)],
-        recording=edfio.Recording(startdate=start.date() if start else None, equipment_code="ecg-host"),
+        recording=edfio.Recording(
+            startdate=start.date() if start else None, equipment_code="ecg-host", additional=[_LABEL_NOTICE]
+        ),
         starttime=start.time() if start else None,
         data_record_duration=record_s,
         annotations=annotations,
@@ -83,6 +87,13 @@ def _annotations(
     return annotations + [
         edfio.EdfAnnotation(round(at / rate_hz, 6), None, marker_label(note)) for at, note in excerpt.markers()
     ]
+
+
+def _beat_annotations(beats: Beats, rate_hz: float) -> list[edfio.EdfAnnotation]:
+    """Every beat is a QRS, so that one name finds them all. One that looks ventricular also has a V."""
+    onsets_s = ((beats.time_s * beats.sample_rate_hz - beats.start) / rate_hz).clip(min=0).round(6)
+    marks = ((_BEAT_LABEL, onsets_s), (VENTRICULAR, onsets_s[beats.labels == VENTRICULAR]))
+    return [edfio.EdfAnnotation(onset_s, None, text) for text, own_s in marks for onset_s in own_s.tolist()]
 
 
 def _check_room(annotations: list[edfio.EdfAnnotation], record_s: int, records: int) -> None:

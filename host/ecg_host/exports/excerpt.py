@@ -6,9 +6,12 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from fractions import Fraction
 
+from ecg_host.analysis.beats import Beats
 from ecg_host.errors import EcgError
 from ecg_host.recording import Recording
 from ecg_host.signals import MISSING, Trace
+
+_BEAT_SEARCH_SAMPLES = 1 << 21  # between reports of progress
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,14 @@ class Excerpt:
         for trace in self.recording.blocks(self.start, self.stop, self.decoder):
             yield trace
             self.progress(len(trace.values))
+
+    def beats(self) -> Beats:
+        """Those that the whole recording has here, on its timeline."""
+        parts = []
+        for start in range(self.start, self.stop, _BEAT_SEARCH_SAMPLES):
+            parts.append(self.recording.beats(start, min(start + _BEAT_SEARCH_SAMPLES, self.stop), self.decoder))
+            self.progress(parts[-1].stop - start)
+        return Beats.join(parts)
 
     def spans(self, flag: int) -> list[tuple[int, int]]:
         return [

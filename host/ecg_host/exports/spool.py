@@ -1,14 +1,18 @@
 """A rebuilt signal as whole counts in a scratch file: binary formats need its range before its first sample."""
 
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ecg_host.analysis.rhythm import merged
+from ecg_host.analysis.beats import Beats
+from ecg_host.analysis.finder import beats_in
+from ecg_host.analysis.spans import merged
 from ecg_host.exports.excerpt import Excerpt
-from ecg_host.signals import Counts, Trace, runs_of
+from ecg_host.recording.beat_search import searched_span
+from ecg_host.signals import Trace, runs_of
 
 INVALID = -(1 << 31)
 _BLOCK_SAMPLES = 1 << 20
@@ -25,11 +29,13 @@ class Spool:
         self._excerpt = excerpt
         self._path = folder / "counts.spool"
 
-    def fill_and_find_beats(self) -> Counts:
-        """One pass of the decoder serves both. The beats count from the excerpt's start."""
-        from ecg_host.analysis.beats import beats_in  # slow to import, and CSV does without
-
-        return beats_in(self._fill()) - self._excerpt.start
+    def fill_and_find_beats(self) -> Beats:
+        """One pass of the decoder serves both. The beats are those that the whole recording has in the excerpt."""
+        excerpt = self._excerpt
+        first, last = searched_span(excerpt.start, excerpt.stop, excerpt.rate_hz)
+        before = excerpt.recording.blocks(first, excerpt.start, excerpt.decoder)
+        after = excerpt.recording.blocks(excerpt.stop, last, excerpt.decoder)
+        return beats_in(chain(before, self._fill(), after)).between(excerpt.start, excerpt.stop)
 
     def _fill(self) -> Iterator[Trace]:
         per_count = float(self._excerpt.per_count)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ecg_host.analysis.beats import LABEL_NOTICE
 from ecg_host.errors import EcgError
 from ecg_host.exports.excerpt import Excerpt, marker_label, one_line
 from ecg_host.exports.spool import INVALID, Spool
@@ -35,9 +36,11 @@ def write_wfdb(excerpt: Excerpt, header: Path) -> list[str]:
     signal_line = _write_signal(excerpt, spool, header.with_suffix(".dat"))
     lines = [_record_line(excerpt, header.stem), signal_line, *(f"# {text}" for text in _comments(excerpt))]
     header.write_bytes("".join(f"{line}\n" for line in lines).encode("ascii", "backslashreplace"))
-    _annotate(header, "qrs", beats, "N")
+    _annotate(header, "qrs", beats.samples - excerpt.start, beats.labels.tolist())
     notes = _notes(excerpt)
-    _annotate(header, "mrk", np.array([at for at, _ in notes], np.int64), '"', [text for _, text in notes])
+    _annotate(
+        header, "mrk", np.array([at for at, _ in notes], np.int64), ['"'] * len(notes), [text for _, text in notes]
+    )
     return []
 
 
@@ -70,7 +73,7 @@ def _comments(excerpt: Excerpt) -> list[str]:
     comments = [
         f"Written by ecg-host {VERSION}. Not a medical device.",
         f"profile: {one_line(recording.profile)}, decoder: {excerpt.decoder}",
-        "Beats in .qrs are detected, not classified: N does not mean normal.",
+        f"In .qrs, {LABEL_NOTICE}",
     ]
     if recording.node_name:
         comments.append(f"node: {one_line(recording.node_name)[:40]}")
@@ -92,11 +95,12 @@ def _notes(excerpt: Excerpt) -> list[tuple[int, str]]:
     return sorted(((max(at, 1), text) for at, text in notes), key=lambda note: note[0])
 
 
-def _annotate(header: Path, extension: str, samples: Counts, symbol: str, texts: list[str] | None = None) -> None:
+def _annotate(
+    header: Path, extension: str, samples: Counts, symbols: list[str], texts: list[str] | None = None
+) -> None:
     import wfdb
 
     if len(samples):
-        symbols = [symbol] * len(samples)
         wfdb.wrann(header.stem, extension, samples, symbols, aux_note=texts, write_dir=str(header.parent))
     elif extension == "qrs":  # no beats is a result too, but wfdb refuses to write just the end mark
         header.with_suffix(".qrs").write_bytes(b"\0\0")

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ecg_host.analysis.beats import rhythm_in
+from ecg_host.analysis.finder import beats_in
 from ecg_host.exports.excerpt import Excerpt
 from ecg_host.recording.signal_file import SignalFile
 from ecg_host.recording.time_text import clock_text, duration_text
@@ -39,12 +39,12 @@ def examine(excerpt: Excerpt) -> Findings:
     beats, rate_at, rate_bpm = [np.zeros(0, np.int64)], [np.zeros(0)], [np.zeros(0)]
     spans["unclear"] = []
     for start, stop in stretches:
-        rhythm = rhythm_in(replace(excerpt, start=origin + start, stop=origin + stop).blocks())
+        rhythm = beats_in(replace(excerpt, start=origin + start, stop=origin + stop).blocks())
         times_s, rates_bpm = rhythm.heart_rate_series()
-        beats.append(rhythm.beats - origin)
+        beats.append(rhythm.samples - origin)
         rate_at.append(np.append(times_s * excerpt.rate_hz - origin, stop))
         rate_bpm.append(np.append(rates_bpm, np.nan))
-        spans["unclear"] += [(first - origin, last - origin) for first, last in rhythm.unclear]
+        spans["unclear"] += [(first - origin, last - origin) for first, last in rhythm.noisy]
     return Findings(excerpt, stretches, np.concatenate(beats), np.concatenate(rate_at), np.concatenate(rate_bpm), spans)
 
 

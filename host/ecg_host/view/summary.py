@@ -2,7 +2,7 @@
 
 import time
 
-from ecg_host.analysis.rhythm import Span
+from ecg_host.analysis.spans import Span
 from ecg_host.signals import LEAD_OFF, MISSING
 from ecg_host.view.tiles import Json, Tiles
 

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ecg_host.analysis.beats import CONTEXT_S, rhythm_in
-from ecg_host.analysis.rhythm import RATE_WINDOW_S, Span
+from ecg_host.analysis.beats import RATE_WINDOW_S
+from ecg_host.analysis.finder import CONTEXT_AFTER_S, CONTEXT_BEFORE_S, beats_in
+from ecg_host.analysis.spans import Span
 from ecg_host.recording import Recording
 from ecg_host.signals import CLIPPED, LEAD_OFF, MISSING, Flags, Floats, Trace, runs_of
 
@@ -32,8 +33,8 @@ class Tiles:
         self._decoder = decoder
         self._original = original
         self._decoded: OrderedDict[int, tuple[Floats, Flags]] = OrderedDict()  # each tile's start, or all of it
-        self._tiles_before = -(-round(RATE_WINDOW_S + CONTEXT_S) // _TILE_S)
-        self._tiles_after = -(-round(CONTEXT_S) // _TILE_S)
+        self._tiles_before = -(-round(RATE_WINDOW_S + CONTEXT_BEFORE_S) // _TILE_S)
+        self._tiles_after = -(-round(CONTEXT_AFTER_S) // _TILE_S)
 
     def refresh(self) -> None:
         changed_from = self.recording.refresh()
@@ -53,7 +54,7 @@ class Tiles:
         own = slice(start - trace.first_sample, start - trace.first_sample + self.tile_samples)
         values, flags = trace.values[own], trace.flags[own]
         stop = start + len(values)
-        rhythm = rhythm_in([trace])
+        rhythm = beats_in([trace])
         rate_step = self.tile_samples // _RATES_PER_TILE
 
         def flagged(flag: int) -> list[Span]:
@@ -66,8 +67,8 @@ class Tiles:
             "missing": flagged(MISSING),
             "lead_off": flagged(LEAD_OFF),
             "clipped": flagged(CLIPPED),
-            "unclear": [(max(a, start), min(b, stop)) for a, b in rhythm.unclear if a < stop and b > start],
-            "beats": rhythm.beats[(rhythm.beats >= start) & (rhythm.beats < stop)].tolist(),
+            "unclear": [(max(a, start), min(b, stop)) for a, b in rhythm.noisy if a < stop and b > start],
+            "beats": rhythm.between(start, stop).samples.tolist(),
             "heart_rate_step": rate_step,
             "heart_rate_bpm": _numbers(rhythm.heart_rate_bpm(np.arange(start, stop, rate_step))),
         }

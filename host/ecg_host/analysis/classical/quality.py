@@ -5,7 +5,6 @@ nearby. Neither test looks at the timing, so an irregular rhythm passes as a reg
 chosen on the training split, alone and with recorded electrode and muscle noise.
 """
 
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -13,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import signal
 
-from ecg_host.analysis.peaks import QRS_HALF_WIDTH_S, contrasts, main_peaks, snippets, with_broad_beats
+from ecg_host.analysis.classical.peaks import QRS_HALF_WIDTH_S, contrasts, main_peaks, snippets, with_broad_beats
 from ecg_host.signals import Counts, Floats
 
 _QRS_BAND_HZ = (5, 30)
@@ -28,21 +27,13 @@ _RUNT_SIZE = 0.4
 _RUNT_CONTRAST = 8
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """A detector's candidates, moved to their peaks and sorted. Those that are neither were mere ripples."""
-
-    beats: Counts
-    noise: Counts
-
-
-def judge(values: Floats, candidates: Counts, sample_rate_hz: float, least_height: float) -> Verdict:
-    """Sort the `candidates` in an unbroken stretch of signal. `least_height` is in the unit of `values`."""
+def judge(values: Floats, candidates: Counts, sample_rate_hz: float, least_height: float) -> Counts:
+    """The beats among the `candidates` of an unbroken signal. `least_height` is in the unit of `values`."""
     band = signal.sosfiltfilt(_qrs_filter(sample_rate_hz), values)
     peaks = main_peaks(band, candidates, sample_rate_hz)
     peaks = peaks[np.abs(band[peaks]) > least_height]
     if len(peaks) < 2:
-        return Verdict(beats=peaks[:0], noise=peaks)
+        return peaks[:0]
 
     peaks = with_broad_beats(values, band, peaks, sample_rate_hz)
     contrast = contrasts(band, peaks, sample_rate_hz)
@@ -55,8 +46,7 @@ def judge(values: Floats, candidates: Counts, sample_rate_hz: float, least_heigh
     sizes = np.ptp(snippets(values, peaks, round(QRS_HALF_WIDTH_S * sample_rate_hz)), axis=1)
     runt = (sizes < _RUNT_SIZE * np.median(_neighbourhoods(sizes), axis=1)) & (contrast < _RUNT_CONTRAST)
     peaks, score = peaks[~runt], score[~runt]
-    trusted = _is_trusted(score)
-    return Verdict(beats=peaks[trusted], noise=peaks[~trusted])
+    return peaks[_is_trusted(score)]
 
 
 @lru_cache(maxsize=8)

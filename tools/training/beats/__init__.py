@@ -1,0 +1,1 @@
+"""What tools/train_beats.py needs: people, the hearts made of them, their recorders, and the lessons."""
