@@ -161,7 +161,7 @@ def test_only_what_is_shown_is_decoded_and_little_of_it_is_kept(tmp_path, monkey
     recording, decoded = Recording(node.path), []
     read = recording.read
     monkeypatch.setattr(recording, "read", lambda *span: decoded.append(read(*span)) or decoded[-1])
-    monkeypatch.setattr("ecg_host.view.tiles._KEPT_TILES", 6)
+    monkeypatch.setattr("ecg_host.view.tiles._KEPT_TILES", 11)
     tiles = Tiles(recording, "linear", None)
 
     def cost(*indices):
@@ -170,7 +170,7 @@ def test_only_what_is_shown_is_decoded_and_little_of_it_is_kept(tmp_path, monkey
             tiles.tile(index)
         return sum(len(trace.values) for trace in decoded) / TILE
 
-    assert [cost(10), cost(10), cost(11), cost(3, 16), cost(10)] == [4, 0, 1, 8, 4]
+    assert [cost(10), cost(10), cost(11), cost(3, 16), cost(10)] == [9, 0, 1, 9, 4]
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ecg_host.analysis import hrv
 from ecg_host.analysis.spans import Span, merged, within
+from ecg_host.arguments import as_number
 from ecg_host.signals import Counts, Floats
 
 NORMAL, VENTRICULAR = "N", "V"
@@ -70,8 +71,8 @@ class Beats:
 
     def between(self, start: int, stop: int) -> "Beats":
         """The part from sample `start` up to `stop`. Its first beat keeps its interval."""
-        start = min(max(start, self.start), self.stop)
-        stop = min(max(stop, start), self.stop)
+        start = min(max(round(as_number(start, "start")), self.start), self.stop)
+        stop = min(max(round(as_number(stop, "stop")), start), self.stop)
         rows = slice(*np.searchsorted(self.samples, (start, stop)))
         noisy, faults, gaps = (within(spans, start, stop) for spans in (self.noisy, self.faults, self.gaps))
         time_s, labels, rr_ms = self.time_s[rows], self.labels[rows], self.rr_ms[rows]
@@ -98,10 +99,11 @@ class Beats:
             merged([span for part in parts for span in part.gaps] + holes),
         )
 
-    def hrv(self) -> dict[str, float | None]:
+    def hrv(self, spectrum: bool = True) -> dict[str, float | None]:
         """Counts, the mean rate and heart rate variability, as `ecg-host beats --json` prints them.
 
         A figure is None where there are too few clear beats for it. docs/beats.md defines each.
+        Without `spectrum`, the keys for LF and HF are left out, which is faster.
         """
 
         def total_s(spans: list[Span]) -> float:
@@ -118,7 +120,7 @@ class Beats:
             "gap_s": total_s(self.gaps),
             "mean_rate_bpm": 60_000 / float(np.nanmean(self.rr_ms)) if has_rate else None,
             **hrv.time_domain(nn_ms),
-            **hrv.frequency_domain(self.time_s, self.rr_ms, nn_ms),
+            **(hrv.frequency_domain(self.time_s, self.rr_ms, nn_ms) if spectrum else {}),
         }
 
     def heart_rate_bpm(self, samples: ArrayLike) -> Floats:

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ecg_host.analysis.beats import LONGEST_PAUSE_S, Beats
 from ecg_host.analysis.detector.search import BREAK_S, search
+from ecg_host.arguments import as_number, real_array
 from ecg_host.errors import EcgError
 from ecg_host.signals import MISSING, Trace
 
@@ -17,7 +17,7 @@ SETTLING_S = 5.0  # a beat is final once this much signal has followed it
 # A stretch that is searched with this much signal around it has the beats that the whole recording has there.
 CONTEXT_BEFORE_S = 45.0
 CONTEXT_AFTER_S = SETTLING_S + LONGEST_PAUSE_S + 1
-LOWEST_RATE_HZ = 50
+LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 50, 50_000
 _CHUNK_S = 600.0  # searched at once, which bounds the memory
 _CHUNK_SAMPLES = 1 << 20
 
@@ -25,16 +25,11 @@ _CHUNK_SAMPLES = 1 << 20
 def detect_beats(values_mv: ArrayLike, rate_hz: float) -> Beats:
     """Find the heartbeats in one lead.
 
-    `values_mv` holds the samples, of either polarity and with NaN where one is missing. `rate_hz` is their rate, 50 or
-    more. A signal with no heart in it gives no beats, and is `unclear`.
+    `values_mv` holds the samples, of either polarity and with NaN where one is missing. `rate_hz` is their rate, from
+    50 to 50,000. A signal with no heart in it gives no beats, and is `unclear`.
     """
     finder = BeatFinder(rate_hz)
-    try:
-        if np.iscomplexobj(values_mv):
-            raise TypeError("they are complex")
-        values = np.ma.filled(np.ma.asarray(values_mv, dtype=np.float64), np.nan)
-    except (TypeError, ValueError) as error:
-        raise EcgError(f"The samples must be real numbers: {error}.") from error
+    values = real_array(values_mv, "values_mv")
     if values.ndim == 0 or values.size not in (0, max(values.shape)):
         raise EcgError(f"Beats are found in one lead, and the samples have the shape {values.shape}. Pass one column.")
     trace = Trace(values.ravel(), np.zeros(values.size, np.uint8), finder.sample_rate_hz)
@@ -51,15 +46,13 @@ def beats_in(blocks: Iterable[Trace]) -> Beats:
 
 
 class BeatFinder:
-    """Takes a signal at `sample_rate_hz` piece by piece, and holds about a minute of it.
+    """Takes a signal at `rate_hz` piece by piece, and holds about a minute of it.
 
     Each result starts where the last one stopped, and never changes. `Beats.join` makes one of them.
     """
 
-    def __init__(self, sample_rate_hz: float) -> None:
-        if not isinstance(sample_rate_hz, Real) or not LOWEST_RATE_HZ <= float(sample_rate_hz) < math.inf:
-            raise EcgError(f"Finding beats takes a sample rate of {LOWEST_RATE_HZ} Hz or more, not {sample_rate_hz!r}.")
-        self.sample_rate_hz = float(sample_rate_hz)
+    def __init__(self, rate_hz: float) -> None:
+        self.sample_rate_hz = as_number(rate_hz, "rate_hz", LOWEST_RATE_HZ, HIGHEST_RATE_HZ)
         self._held: Trace | None = None
         self._pending = Beats(self.sample_rate_hz, 0, 0)
 

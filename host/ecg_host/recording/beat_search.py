@@ -12,8 +12,8 @@ _SKIPPED_GAP_S = 10  # a longer gap is not read, so that a month of it costs not
 
 
 def searched_span(start: int, stop: int, rate_hz: float) -> Span:
-    """The samples on which the beats from `start` up to `stop` depend. It may reach past the recording's ends."""
-    return start - math.ceil(CONTEXT_BEFORE_S * rate_hz), stop + math.ceil(CONTEXT_AFTER_S * rate_hz)
+    """The samples on which the beats from `start` up to `stop` depend. It may reach past the recording's end."""
+    return max(start - math.ceil(CONTEXT_BEFORE_S * rate_hz), 0), stop + math.ceil(CONTEXT_AFTER_S * rate_hz)
 
 
 def beats_of(read: Callable[[int, int], Iterator[Trace]], span: Span, gaps: list[Span], rate_hz: float) -> Beats:

@@ -3,15 +3,18 @@
 import os
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta, timezone
+from functools import partial
 from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ecg_host.analysis.beats import Beats
 from ecg_host.arguments import as_number, as_path, as_whole, real_array
 from ecg_host.decoders import DEFAULT_DECODER, check_decoder_name
 from ecg_host.errors import EcgError
 from ecg_host.recording.audit import Audit, Auditor
+from ecg_host.recording.beat_search import beats_of, searched_span
 from ecg_host.recording.contents import Contents
 from ecg_host.recording.rebuild import Rebuilder
 from ecg_host.recording.records import MAX_GAP_DAYS, ClockStep, Marker, Placement, Restart
@@ -336,6 +339,16 @@ class Recording:
         decoder = check_decoder_name(decoder)
         firsts = range(start, stop, _BLOCK_SAMPLES)
         return (self.read(first, min(first + _BLOCK_SAMPLES, stop), decoder) for first in firsts)
+
+    def beats(self, start: int = 0, stop: int | None = None, decoder: str = DEFAULT_DECODER) -> Beats:
+        """The heartbeats from sample `start` up to `stop`, or to the end, in the signal that `decoder` rebuilds.
+
+        A part has the beats that the whole recording has there.
+        """
+        start, stop = self._clamp(start, stop)
+        span = self._clamp(*searched_span(start, stop, self.sample_rate_hz))
+        read = partial(self.blocks, decoder=decoder)
+        return beats_of(read, span, self.spans(MISSING), self.sample_rate_hz).between(start, stop)
 
     def audit(self, decoder: str = DEFAULT_DECODER) -> Audit | None:
         """The error measured on the audit windows; None if there are none."""

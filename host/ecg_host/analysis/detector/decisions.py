@@ -11,6 +11,7 @@ from ecg_host.analysis.detector.conditioning import (
     GRID_HZ,
     POINTS_PER_STEP,
     STEP_HZ,
+    Singles,
     network_input,
     on_grid,
     qrs_band,
@@ -20,7 +21,8 @@ from ecg_host.analysis.detector.placement import placed
 from ecg_host.signals import Counts, Floats
 
 LEAST_BEAT_CHANCE = 0.5
-LEAST_READABLE = 0.35
+LEAST_READABLE = 0.3
+LEAST_READABLE_BESIDE = 0.75  # within a second of what is unreadable
 _REFRACTORY_STEPS = 5
 _QRS_REACH = round(0.08 * GRID_HZ)
 _LEAST_LEVELS = 4  # of the converter, that a beat must span
@@ -48,7 +50,7 @@ def decide(
     time_s = (first_step / STEP_HZ + points / GRID_HZ).round(6)
     at = np.rint(time_s * rate_hz).astype(np.int64) - first_sample
 
-    is_unreadable = outputs.readable < LEAST_READABLE
+    is_unreadable = _unreadable(outputs.readable)
     is_unreadable[steps[_is_too_fast(time_s)]] = True
     is_kept = ~is_unreadable[steps] & (at >= 0) & (at < len(values)) & ~is_hole.take(at, mode="clip")
     is_kept &= _is_tall(snippets(values, at, round(0.1 * rate_hz), round(0.1 * rate_hz)), least_height)
@@ -68,6 +70,12 @@ def _peaks(bumps: Floats) -> tuple[Counts, Counts]:
     near = np.rint(POINTS_PER_STEP * (steps + around @ np.arange(-3, 4) / area)).astype(np.int64)
     is_beat = area > LEAST_BEAT_CHANCE * np.sqrt(2 * np.pi) * network.BEAT_WIDTH_STEPS
     return steps[is_beat], near[is_beat]
+
+
+def _unreadable(readable: Singles) -> NDArray[np.bool_]:
+    """Noise has no sharp edge, and a lucky second in the middle of it proves nothing."""
+    is_beside = np.convolve(readable < LEAST_READABLE, np.ones(2 * STEP_HZ + 1))[STEP_HZ:-STEP_HZ] > 0
+    return np.asarray(is_beside & (readable < LEAST_READABLE_BESIDE))
 
 
 def _is_too_fast(time_s: Floats) -> NDArray[np.bool_]:
