@@ -151,8 +151,7 @@ def _chores(board: "Board", settings: Settings, stream: "Stream", links: "list[L
         def watch_battery() -> None:
             if battery_mv := battery.measure_if_due():
                 board.battery_mv = battery_mv
-                for link in links:
-                    link.show_battery(battery_mv)
+                links[0].show_battery(battery_mv)  # the radio, if there is one
 
         chores.append(watch_battery)
     return chores

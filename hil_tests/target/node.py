@@ -31,7 +31,7 @@ def run_node(target, profile, seconds, later_commands, readings=None, settings=N
 
     The ADC gives `readings` in a loop. `settings` are the node's, and `world` goes to `World` in board/whole_node.py.
     """
-    if target.form == "plain" and world.get("left_for_backlog_bytes"):
+    if target.form == "plain" and {"left_for_backlog_bytes", "heap_limit_bytes"} & world.keys():
         pytest.skip("bytecode allocates as it works, so it cannot run in a full heap")
     *sent, costs = target.run(
         "whole_node",
@@ -40,6 +40,7 @@ def run_node(target, profile, seconds, later_commands, readings=None, settings=N
         samples=seconds * RATE_HZ,
         commands=[(0, commands.start(0, STREAM_ID, profile, audit=True)), *sorted(later_commands)],
         settings=_SCALE | (settings or {}),
+        from_archive=target.has_archive,
         **world,
     )
     return bytes.fromhex("".join(sent)), costs

@@ -12,6 +12,7 @@ from mpremote.transport import TransportError
 from mpremote.transport_serial import SerialTransport
 
 from ecg_host.flashing.board import architecture_name
+from ecg_host.flashing.compiler import ARCHIVE_PLACE, compile_firmware
 from hil_tests.target.plain import PlainCopy
 
 FIRMWARE = Path(__file__).parents[2] / "firmware"
@@ -107,6 +108,10 @@ class Target:
             self._add(source, source.relative_to(FIRMWARE), self._plain.of_firmware, compiled=form != "source")
         for source in _SCRIPTS.glob("*.py"):
             self._add(source, Path(source.name), self._plain.of_script, compiled=True)
+        # An ESP32 has no RAM to spare for a copy, and imports the same modules one by one.
+        self.has_archive = form == "mpy" and self.architecture not in (None, "xtensawin")
+        if self.has_archive:
+            (folder / "archive.bin").write_bytes(compile_firmware(self.architecture)[ARCHIVE_PLACE])
 
     def run(self, script, counts=None, *, fresh=False, **arguments):
         """Call the script's `main`, and return the JSON values that it prints. It finds `counts` in samples.bin.

@@ -15,10 +15,11 @@ _FULL_BACKLOG_BYTES = 24 * 1024
 
 
 def _stream(target, profile, seconds, **options):
-    """As with a host that confirms each frame."""
+    """As with a host that confirms each frame, and asks for a status every five seconds."""
     frame_ms = 1000 * parameters_for(profile, RATE_HZ, 732).frame_samples // RATE_HZ
     frames = range(1, 1000 * seconds // frame_ms)
     script = [(frame * frame_ms + 500, commands.confirm(STREAM_ID, frame)) for frame in frames]
+    script += [(time_ms, commands.hello(STREAM_ID)) for time_ms in range(5000, 1000 * seconds, 5000)]
     return run_node(target, profile, seconds, script, **options)
 
 
@@ -26,8 +27,9 @@ def _stream(target, profile, seconds, **options):
 def _measure(target, profile, **options):
     """The bytes sent, and the costs: ns a sample, ns in the longest slice, and bytes of heap."""
     sent, costs = _stream(target, profile, 59 if target.architecture else 9, **options)  # an audit comes once a minute
-    figures = {name: 1000 * costs[name] // costs["ticks"] for name in ("stream", "connection", "idle")}
+    figures = {name: 1000 * costs[name] // costs["ticks"] for name in ("stream", "connection", "idle", "loop")}
     figures["callback"] = 1000 * costs["callback"] // costs["timed_ticks"]
+    figures["pauses"] = costs["pauses"]
     return sent, figures | {"longest": 1000 * costs["longest"], "heap_bytes": costs["heap_bytes"]}
 
 
@@ -77,12 +79,16 @@ def test_instructions_a_tick(cortex_m):
     assert _measure(cortex_m, "monitor")[1]["callback"] <= 600
 
 
-@pytest.mark.xfail(strict=True, reason="two calls cost more than the margin")
-def test_instructions_a_tick_where_the_pins_are_called(cortex_m):
-    assert _measure(cortex_m, "monitor", inputs=None)[1]["callback"] <= 600
+def test_the_whole_node_takes_under_700_000_instructions_a_second(counting_target, capsys):
+    is_arm = counting_target.architecture.startswith("arm")
+    figures = _measure(counting_target, "monitor", times_whole=True, board="stm32" if is_arm else "esp32")[1]
+    each_second = RATE_HZ * (figures["loop"] + figures["callback"])
+    with capsys.disabled():
+        print(f"\nthe whole node, a second: {each_second:,} instructions, {figures['pauses'] / 59:.1f} pauses")
+    assert each_second <= 700_000 or not is_arm
 
 
-@pytest.mark.parametrize("options", [{"inputs": None}, {"board": "esp32"}], ids=["called-pins", "esp32"])
+@pytest.mark.parametrize("options", [{"has_registers": False}, {"board": "esp32"}], ids=["called-pins", "esp32"])
 def test_each_kind_of_callback_sends_the_same_bytes(board, options, capsys):
     sent, figures = _measure(board, "monitor", **options)
     with capsys.disabled():

@@ -1,5 +1,6 @@
 """What `flash` decides before it writes: the settings, the key, the architecture and whether there is room."""
 
+import zlib
 from dataclasses import replace
 
 import pytest
@@ -154,7 +155,7 @@ def test_only_this_boards_outdated_keys_are_forgotten():
 def test_modules_are_compiled_for_the_architecture_that_the_board_names(mpy, name):
     assert architecture_name(mpy) == name
     archive = compile_firmware(name)["lib/ecg_node.mpy"]
-    header = archive[modules_in(archive)["/sampling/sampler.mpy"] :]
+    header = zlib.decompress(archive[modules_in(archive)["/sampling/sampler.mpy"] :], -10)
     assert (header[1], header[2]) == (mpy & 255, mpy >> 8 & 63)
 
 

@@ -1,11 +1,12 @@
 """Importing the firmware from one file, which is how `ecg-host flash` installs it.
 
 An ESP32's file system gives each file 4 KB and each folder 8, which would take hours from a recording in flash. So
-`lib/ecg_node.mpy` holds the package's `__init__` with this module's code, and after it, where MicroPython stops
-reading: the other modules, then an index of lines as `/codec/fields.mpy 1234`, then the index's size in two bytes.
+`lib/ecg_node.mpy` holds the package's `__init__` with this module's code, and more after it, where MicroPython stops
+reading: the other modules, each deflated; an index of lines as `/codec/fields.mpy 1234`; the index's size in two bytes.
 A folder `lib/ecg_node`, as `mip install` makes, is imported in preference.
 """
 
+import deflate
 import vfs
 
 _PLACE = "/ecg"
@@ -44,7 +45,7 @@ class Archive:
             raise ImportError("this board's firmware has no " + name)
         start += len(name) + 2
         file.seek(int(index[start : index.find(b"\n", start)].decode()))
-        return file
+        return deflate.DeflateIO(file, deflate.RAW, 10, True)  # a window of 1 KB, and it closes the file
 
 
 def mount_archive(path: str, folders: "tuple[str, ...]") -> str:

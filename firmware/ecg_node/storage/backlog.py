@@ -1,6 +1,7 @@
 """The frames that no host has confirmed yet, in a circle of bytes: each is its size in two bytes, then its body."""
 
 import gc
+from io import BytesIO
 
 import micropython
 from micropython import const
@@ -13,7 +14,8 @@ if TYPE_CHECKING:
 
 _MOST_BYTES = const(24 * 1024)
 _STEP_BYTES = const(512)
-_SPARE_BYTES = const(3072)  # left free for commands, connections and the next stream
+# Left free for commands, connections and the next stream. With the second, `classic` may start only once.
+_SPARE_BYTES = (8192, 3072)
 _RELEASE_SLICE_FRAMES = const(16)
 
 
@@ -40,20 +42,29 @@ class Backlog:
         The circle is never given back, as one stale pointer on the stack would keep it from being collected.
         """
         if not self.data:
-            _spare = bytearray(_SPARE_BYTES)
-            may_grow = not system_has_room()  # nothing is left to save
-            for size in range(_MOST_BYTES, frame_bytes + 1, -_STEP_BYTES):
+            for spare_bytes in _SPARE_BYTES:
                 try:
-                    self.data = bytearray(size)
+                    with BytesIO(spare_bytes):  # closing frees it at once
+                        self._take_memory(frame_bytes + 2, system_has_room)
                 except MemoryError:
                     continue
-                if may_grow or system_has_room() or size - _STEP_BYTES <= frame_bytes + 1:
-                    self.capacity_bytes = size
+                if self.data:
                     break
-                self.data = bytearray()
-                gc.collect()  # an ESP32 gives a part of its heap that is empty back to the system
         if self.capacity_bytes < frame_bytes + 2:
             raise MemoryError
+
+    def _take_memory(self, least_bytes: int, system_has_room: "Callable[[], bool]") -> None:
+        may_grow = not system_has_room()  # nothing is left to save
+        for size in range(_MOST_BYTES, least_bytes - 1, -_STEP_BYTES):
+            try:
+                self.data = bytearray(size)
+            except MemoryError:
+                continue
+            if may_grow or system_has_room() or size - _STEP_BYTES < least_bytes:
+                self.capacity_bytes = size
+                return
+            self.data = bytearray()
+            gc.collect()  # an ESP32 gives a part of its heap that is empty back to the system
 
     def clear(self) -> None:
         self.oldest_frame = self.next_frame = self.dropped_frames = 0

@@ -13,11 +13,7 @@ import uctypes
 clock_ms, reading = io.BytesIO(), io.BytesIO()
 clock_us = micropython.opt_level
 port_c = array("I", (0, 0, 0, 0, 0))  # its registers, of which the last shows the inputs
-
-
-@micropython.viper
-def _low() -> int:
-    return 0
+input_levels = [io.BytesIO(), io.BytesIO()]  # LO+ and LO-, for a node that calls its pins
 
 
 class Module:
@@ -34,7 +30,9 @@ class Pin:
     def __new__(cls, name, mode=None, pull=None, value=None):
         if mode is None:
             return Module(port=lambda: ord(name[0]) - ord("A"), pin=lambda: int(name[1:]))
-        return _low if value is None else Module(value=bool)  # an input, or an output
+        if value is not None:
+            return Module(value=bool)
+        return input_levels[name in ("C2", 33)].tell
 
 
 class Timer:
@@ -75,6 +73,7 @@ class Radio:
     def __init__(self):
         self.sent = io.BytesIO(1024)
         self.command = b""
+        self.handler = None
 
     def irq(self, handler):
         self.handler = handler
@@ -95,6 +94,32 @@ class Radio:
     active = gatts_set_buffer = gap_advertise = config
 
 
+class Uart:
+    """It shares the radio's ends."""
+
+    def __init__(self, number, baud, rxbuf):
+        self._position = 0
+
+    def any(self):
+        return radio.command != b""
+
+    def readinto(self, buffer):
+        buffer[0] = radio.command[self._position]
+        self._position += 1
+        if self._position == len(radio.command):
+            radio.command, self._position = b"", 0
+        return 1
+
+    def write(self, data, count):
+        return radio.sent.write(data, count)
+
+    def txdone(self):
+        return True
+
+    def deinit(self):
+        pass
+
+
 timer, radio = Timer(), Radio()
 
 
@@ -109,6 +134,7 @@ def install(sleep_ms, has_registers):
         Pin=Pin,
         ADC=Adc,
         Timer=Timer,
+        UART=Uart,
         WDT=lambda timeout: Module(feed=int),
         disable_irq=int,
         enable_irq=int,

@@ -1,6 +1,6 @@
 """Runs the whole firmware as an STM32 or an ESP32 with BLE, in a time of its own. Prints what it sends, and the cost.
 
-From the first tick on, the heap is locked whenever the firmware's callback, stream or connections run.
+While it samples, the heap is locked whenever the firmware's callback, stream or connections run.
 """
 
 import gc
@@ -16,6 +16,7 @@ from stand_ins import radio, timer
 from stopwatch import now_us
 
 _RATE_HZ = 360
+_PATIENCE_MS = 10000  # for a node that does not sample
 _FIRST_US = -3000000  # so that the clock wraps
 _WRAPPED_TICKS = 4 * _RATE_HZ  # from here on the callback is timed, as even in bytecode it needs no long integer
 # Counts refused requests too, such as those for a large frame, which a locked heap silently puts on the stack.
@@ -28,28 +29,48 @@ class Finished(BaseException):
 
 
 class World:
-    """It ends after `samples` ticks. `commands` are `(time in ms, bytes)`.
+    """It ends after `samples` ticks. `commands` are `(time in ms, bytes)`. The class's values can be overridden."""
 
-    The ticks in the range `missed` never come, and `late_us` maps ticks to their delay. In the range `busy_ms` the
-    ticks come, but the main loop does not run. `inputs` maps ticks to the lead-off pins' register; with None there is
-    no register, and the pins are called.
-    """
+    missed = (0, 0)  # the range of ticks that never come
+    late_us = {}  # noqa: RUF012  by tick
+    busy_ms = (0, 0)  # in this range the ticks come, but the main loop does not run
+    inputs = {}  # noqa: RUF012  the lead-off pins' register, by tick
+    has_registers = True  # else the pins are called
+    mtu = 247
+    times_whole = False  # time all between the pauses as one, with the heap locked, and not stream and connections
 
-    def __init__(self, board, samples, commands, missed=(0, 0), late_us=(), busy_ms=(0, 0), inputs=()):
+    def __init__(self, board, samples, commands, **changes):
+        for name, value in changes.items():
+            getattr(self, name)
+            setattr(self, name, value)
         with open("samples.bin", "rb") as file:
             self.readings = read(file, 8 * _RATE_HZ)
-        stand_ins.install(self.sleep_ms, inputs is not None)
-        self.reading_per_count = 1000 if board == "esp32" else 1
+        stand_ins.install(self.timed_sleep_ms if self.times_whole else self.sleep_ms, self.has_registers)
+        self.reading_per_count, self.first_input_bit = (1000, 0) if board == "esp32" else (1, 1)
         self.read = stand_ins.reading.tell
-        self.samples, self.commands, self.missed, self.busy_ms = samples, commands, missed, busy_ms
-        self.late_us, self.inputs = dict(late_us), dict(inputs or ())
-        self.now_ms = self.ticks = self.timed_ticks = self.started_ms = self.asked_bytes = 0
-        names = ("callback", "stream", "connection", "idle", "longest")
+        self.samples, self.commands = samples, commands
+        self.now_ms = self.ticks = self.timed_ticks = self.started_ms = self.asked_bytes = self.pauses = 0
+        self.on_tick = self.woke_us = None
+        names = ("callback", "stream", "connection", "idle", "longest", "loop")
         self.times_us = dict.fromkeys(names, 0)
         self.set_clock(0)
 
     def set_clock(self, time_us):
         stand_ins.clock_us((_FIRST_US + time_us) & 0x3FFFFFFF)
+
+    def timed_sleep_ms(self, pause_ms):
+        stopped_us = now_us()
+        again_us = now_us()
+        if self.woke_us is not None:
+            _unlock()
+            self.asked_bytes += _asked_bytes()
+            self.times_us["loop"] += ticks_diff(stopped_us, self.woke_us) - ticks_diff(again_us, stopped_us)
+            self.pauses += pause_ms > 0
+        self.sleep_ms(pause_ms)
+        if self.ticks:
+            self.asked_bytes -= _asked_bytes()
+            _lock()
+            self.woke_us = now_us()
 
     def sleep_ms(self, pause_ms):
         if pause_ms > 1000:
@@ -59,20 +80,24 @@ class World:
             radio.sent.seek(0)
         if self.busy_ms[0] <= self.now_ms < self.busy_ms[1]:
             pause_ms = self.busy_ms[1] - self.now_ms
-        if not self.now_ms:
+        if not self.now_ms and radio.handler:
             radio.handler(1, (7,))
-            radio.handler(21, (7, 247))
+            radio.handler(21, (7, self.mtu))
         if timer.on_tick:
             self.run_ticks((self.now_ms + pause_ms - self.started_ms) * _RATE_HZ // 1000)
         else:
-            self.started_ms = self.now_ms + pause_ms
+            self.started_ms = self.now_ms + pause_ms - self.ticks * 1000 // _RATE_HZ
+            if self.on_tick:
+                self.on_tick(None)  # as a tick that was already queued when the timer stopped
+        self.on_tick = timer.on_tick
         self.now_ms += pause_ms
         self.set_clock(1000 * self.now_ms)
         stand_ins.clock_ms.seek(self.now_ms)
         if self.commands and self.commands[0][0] <= self.now_ms and not radio.command:
             radio.command = self.commands.pop(0)[1]
-            radio.handler(3, (7, 2))
-        if self.ticks >= self.samples or (self.now_ms > 1000 and not self.ticks):
+            if radio.handler:
+                radio.handler(3, (7, 2))
+        if self.ticks >= self.samples or self.now_ms > self.samples * 1000 // _RATE_HZ + _PATIENCE_MS:
             self.heap_bytes = heap.used_bytes()
             raise Finished
 
@@ -92,18 +117,23 @@ class World:
 
     def time_ticks(self, stop, callback):
         reading, read = stand_ins.reading, self.read
+        plus, minus = stand_ins.input_levels
         started_us = now_us()
         for tick in range(self.ticks, stop):
             if not self.missed[0] <= tick < self.missed[1]:
-                self.set_clock(1000 * self.started_ms + (tick + 1) * 25000 // 9 + self.late_us.get(tick, 0))
-                stand_ins.port_c[4] = self.inputs.get(tick, 0)
-                reading.seek(self.readings[tick % len(self.readings)] * self.reading_per_count)
+                late_us, inputs = self.late_us.get(tick, 0), self.inputs.get(tick, 0)
+                self.set_clock(1000 * self.started_ms + (tick + 1) * 25000 // 9 + late_us)
+                stand_ins.port_c[4] = inputs
+                plus.seek(inputs >> self.first_input_bit & 1)
+                minus.seek(inputs >> self.first_input_bit & 2)
+                nearest = tick + (late_us + 700) * 9 // 25000
+                reading.seek(self.readings[nearest % len(self.readings)] * self.reading_per_count)
                 _ = callback(None) if callback else read()
         return ticks_diff(now_us(), started_us)
 
     def timed(self, work, name):
         def timed_work(instance):
-            if not self.ticks:
+            if not (self.ticks and timer.on_tick):
                 return work(instance)
             _lock()
             try:
@@ -132,8 +162,12 @@ class World:
         return cramped_reserve
 
 
-def main(settings, board="stm32", heap_limit_bytes=0, left_for_backlog_bytes=0, **events):
+def main(settings, board="stm32", heap_limit_bytes=0, left_for_backlog_bytes=0, from_archive=False, **events):
     """The heap is cut down to `heap_limit_bytes` at boot, or to `left_for_backlog_bytes` as the backlog is made."""
+    if from_archive:
+        from installed import prefer_archive
+
+        prefer_archive()
     world = World(board, **events)
     world.ballast = heap.fill_but_for(heap_limit_bytes) if heap_limit_bytes else None
     before = heap.used_bytes()
@@ -162,8 +196,9 @@ def main(settings, board="stm32", heap_limit_bytes=0, left_for_backlog_bytes=0, 
     boards.this_board = Board
     app.Settings.load = load
     stream.random_bytes = bytes  # a boot id of 0
-    stream.Stream.work = world.timed(stream.Stream.work, "stream")
-    Connection.work = world.timed(Connection.work, "connection")
+    if not world.times_whole:
+        stream.Stream.work = world.timed(stream.Stream.work, "stream")
+        Connection.work = world.timed(Connection.work, "connection")
     backlog = app.Backlog()
     app.Backlog = lambda: backlog
     if left_for_backlog_bytes:
@@ -173,5 +208,5 @@ def main(settings, board="stm32", heap_limit_bytes=0, left_for_backlog_bytes=0, 
     except Finished:
         world.ballast = None
         sizes = {"heap_bytes": world.heap_bytes - before, "backlog_bytes": backlog.capacity_bytes}
-        counts = {"ticks": world.ticks, "timed_ticks": world.timed_ticks, "asked_bytes": world.asked_bytes}
+        counts = {name: getattr(world, name) for name in ("ticks", "timed_ticks", "asked_bytes", "pauses")}
         print(json.dumps(world.times_us | sizes | counts))

@@ -56,6 +56,10 @@ if sys.platform in {tuple(FAMILIES)} and this.version[:2] >= {_OLDEST_VERSION}:
         import esp32
         regions = esp32.idf_heap_info(esp32.HEAP_DATA)
         facts["heap"] += sum(region[1] for region in regions) - max(region[2] for region in regions)
+    try:
+        import deflate
+    except ImportError:
+        facts["lacks"] = "deflate"
     sizes = {{}}
     for path in {FIRMWARE_PLACES}:
         walk(path, sizes)
@@ -139,6 +143,11 @@ def examine(port: str, wanted_family: str | None = None) -> Board:
         raise EcgError(
             f"The board has MicroPython {_dotted(version)}, which is too old. "
             f"Install {_dotted(_TESTED_VERSION)} or later from micropython.org/download."
+        )
+    if "lacks" in facts:
+        raise EcgError(
+            f"This build of MicroPython has no module {printable(facts['lacks'])}, and the firmware needs it. "
+            "Install the board's standard build from micropython.org/download."
         )
     return Board(
         family=family,

@@ -4,6 +4,7 @@ import ast
 import re
 import subprocess
 import tempfile
+import zlib
 from collections.abc import Collection
 from functools import cache
 from pathlib import Path
@@ -15,6 +16,7 @@ from ecg_host.flashing.firmware_files import firmware_files
 
 ARCHIVE_PLACE = "lib/ecg_node.mpy"
 _PACKAGE_PLACE = "lib/ecg_node/"
+_WINDOW_BITS = 10  # as the board inflates
 
 
 def emitted_format() -> tuple[int, int]:
@@ -43,7 +45,7 @@ def compile_firmware(architecture: str, without: Collection[str] = (), line_numb
     archive, index = _compile("__init__", head, options), "\n"
     for name, source in sources.items():
         index += f"/{name}.mpy {len(archive)}\n"
-        archive += _compile(name, source, options)
+        archive += zlib.compress(_compile(name, source, options), 9, -_WINDOW_BITS)
     return {ARCHIVE_PLACE: archive + index.encode() + len(index).to_bytes(2, "little")}
 
 

@@ -1,0 +1,31 @@
+"""The firmware as `ecg-host flash` installs it, in RAM: the archive is read a byte at a time, too slowly for a line."""
+
+import io
+import sys
+
+import vfs
+
+
+class Folder:
+    def __init__(self, archive):
+        self._archive = archive
+
+    def mount(self, is_read_only, may_format):
+        pass
+
+    def stat(self, name):
+        if name != "/ecg_node.mpy":
+            raise OSError(2)
+        return (0x8000,) * 10
+
+    def open(self, name, mode):
+        return io.BytesIO(self._archive)
+
+
+def prefer_archive():
+    archive = bytearray()
+    with open("archive.bin", "rb") as file:
+        while piece := file.read(4096):
+            archive += piece
+    vfs.mount(Folder(bytes(archive)), "/installed")
+    sys.path.insert(0, "/installed")
