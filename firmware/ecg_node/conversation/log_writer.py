@@ -1,0 +1,90 @@
+"""Moving the stream's frames from RAM into the flash log, as the packets that a link would carry."""
+
+from micropython import const
+
+from ecg_node.conversation.packets import PacketWriter
+from ecg_node.conversation.stream import Stream
+from ecg_node.storage.flash_log import FlashLog
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_PIECE_BYTES = const(128)
+_SLACK_BYTES = const(24)
+_MOST_UNSAVED_MS = const(234000)  # with the wait for an erase, a power cut then costs under four minutes
+_FILL = b"\xff" * 32
+
+
+class LogWriter:
+    def __init__(self, stream: Stream, log: FlashLog) -> None:
+        self._stream = stream
+        self._log = log
+        self._outgoing = bytearray(_PIECE_BYTES + _SLACK_BYTES)
+        self._writer = PacketWriter(self._outgoing)
+        self._status = bytearray(128)
+        self._described_at = -1  # the log's `sealed` when the stream was last described, which is once in each file
+        self._unsaved_frame = 0  # the first that a power cut would lose
+
+    def describe_again(self) -> None:
+        self._described_at = -1
+
+    def move_frame(self) -> None:
+        """The oldest."""
+        log, backlog = self._log, self._stream.backlog
+        frame, saved = backlog.oldest_frame, log.saved
+        if saved == log.end:
+            self._unsaved_frame = frame
+        if self._described_at != log.sealed:
+            self.describe()
+        if frame == backlog.oldest_frame:  # else RAM overflowed during a wait for the flash
+            self._put_frame(frame)
+        if log.saved != saved:
+            self._unsaved_frame = frame
+        if backlog.oldest_frame == backlog.next_frame and self._is_save_due():
+            self._fill_block()
+
+    def describe(self) -> None:
+        """All that a host needs beside the frames, so that the files before this one may be gone."""
+        stream = self._stream
+        self._described_at = self._log.sealed
+        self.put_message(stream.header, len(stream.header))
+        size = stream.put_status(self._status, False)
+        self.put_message(self._status, stream.put_health(self._status, size, 0, 0))
+        self.put_message(stream.date, len(stream.date))
+        self.put_message(stream.presses, len(stream.presses))
+
+    def put_message(self, body: "Any", size: int) -> None:
+        if size:
+            self._writer.begin(body, 0, size, 0)
+            while self._write_piece():
+                pass
+
+    def _put_frame(self, frame: int) -> None:
+        backlog = self._stream.backlog
+        backlog.begin_packet(self._writer, backlog.position_of(frame), self._stream.id)
+        while frame == backlog.oldest_frame and self._write_piece():
+            pass
+        self._writer.reset()
+        backlog.confirm(frame + 1)
+        backlog.release()
+
+    def _write_piece(self) -> bool:
+        """Returns whether there is more."""
+        writer = self._writer
+        if writer.remaining_bytes and writer.length() < _PIECE_BYTES:
+            writer.advance(_PIECE_BYTES)
+        count = min(writer.length(), self._log.block_left_bytes)
+        self._log.append(self._outgoing, count)
+        writer.discard(count)
+        return bool(writer.remaining_bytes or writer.length())
+
+    def _is_save_due(self) -> bool:
+        frames = self._stream.backlog.next_frame + 1 - self._unsaved_frame
+        return frames > _MOST_UNSAVED_MS // self._stream.frame_ms
+
+    def _fill_block(self) -> None:
+        """The log saves only whole blocks. A quiet signal can afford to waste the rest of one."""
+        log = self._log
+        while log.saved != log.end:
+            log.append(_FILL, min(len(_FILL), log.block_left_bytes))
