@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
     from ecg_node.boards.base import Board
     from ecg_node.conversation.connection import Connection
+    from ecg_node.conversation.logbook import Logbook
     from ecg_node.conversation.stream import Stream
     from ecg_node.links.base import Link
     from ecg_node.sampling.sampler import Sampler
@@ -86,24 +87,27 @@ def _serve(backlog: Backlog, crash: str) -> None:
     except ValueError as error:
         settings.problem = settings.problem or FILE_NAME + ": cpu_mhz cannot be used: " + str(error)
     links: list[Link] = []
-    stream = None
+    stream = logbook = None
     try:
         try:
             links += _open_link(settings)
         except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
             settings.problem = settings.problem or "the " + settings.link + " link did not open: " + str(error)
         # Only now: these make an ESP32's heap grow, into memory that its radio needs to start.
-        from ecg_node.conversation.connection import Connection
         from ecg_node.conversation.stream import Stream
         from ecg_node.links.console import Console
 
         stream = Stream(settings, _open_sampler(board, settings), backlog, crash)
+        try:
+            logbook = _open_logbook(board, stream, settings)
+        except (ValueError, TypeError, OSError) as error:
+            settings.problem = settings.problem or "the flash for its log cannot be used: " + str(error)
         print("ecg-node", VERSION, settings.name, settings.problem or "ready")
         links.append(Console())
-        connections = [Connection(link, stream, settings) for link in links]
+        workers = _workers(links, stream, logbook, settings)
         # Only while the console has taken Ctrl-C over: no second Ctrl-C can then get in ahead of the disarming.
         board.arm_watchdog(_WATCHDOG_S)
-        _loop(board, stream, connections, _chores(board, settings, stream, links))
+        _loop(board, stream, workers, _chores(board, settings, stream, links))
     finally:
         board.close()
         for link in reversed(links):  # the console first: whatever else fails, Ctrl-C must work again
@@ -111,6 +115,8 @@ def _serve(backlog: Backlog, crash: str) -> None:
         if stream:
             stream.stop()
         gc.threshold(-1)
+        if logbook:
+            logbook.close()
 
 
 def _open_sampler(board: "Board", settings: Settings) -> "Sampler":
@@ -139,9 +145,45 @@ def _open_link(settings: Settings) -> "list[Link]":
     return [Uart(settings.uart_id, settings)]
 
 
+def _open_logbook(board: "Board", stream: "Stream", settings: Settings) -> "Logbook | None":
+    if settings.problem or not settings.flash_log:
+        return None
+    if settings.flash_cs_pin is None:
+        flash = board.open_own_flash()
+    else:
+        from ecg_node.boards.spi_flash import SpiFlash
+
+        flash = SpiFlash(settings)
+    if not flash:
+        return None
+    from ecg_node.conversation.logbook import Logbook
+
+    return Logbook(stream, flash, settings)
+
+
+def _workers(
+    links: "list[Link]", stream: "Stream", logbook: "Logbook | None", settings: Settings
+) -> "list[Connection | Logbook]":
+    """What gets a turn after the stream's."""
+    from ecg_node.conversation.connection import Connection
+
+    if not logbook:
+        return [Connection(link, stream, settings) for link in links]
+    from ecg_node.conversation.log_desk import LogDesk
+
+    workers: list[Connection | Logbook] = [logbook]
+    return workers + [Connection(link, stream, settings, LogDesk(logbook, stream.boot_id)) for link in links]
+
+
 def _chores(board: "Board", settings: Settings, stream: "Stream", links: "list[Link]") -> "list[Callable[[], None]]":
     """What is done once a round."""
     chores = [board.feed_watchdog]
+    if stream.flash_state:
+        chores.append(stream.forget_old_stop)
+    if settings.button_pin is not None and not settings.problem:
+        from ecg_node.conversation.button import Button
+
+        chores.append(Button(board, stream, links, settings).watch)
     if led := board.led:
         chores.append(
             lambda: led.show(bool(settings.problem) or stream.has_problem, stream.is_running(), board.lead_off())
@@ -158,7 +200,7 @@ def _chores(board: "Board", settings: Settings, stream: "Stream", links: "list[L
 
 
 def _loop(
-    board: "Board", stream: "Stream", connections: "list[Connection]", chores: "list[Callable[[], None]]"
+    board: "Board", stream: "Stream", workers: "list[Connection | Logbook]", chores: "list[Callable[[], None]]"
 ) -> None:
     work, pause, has_soft_timer = stream.work, board.pause, board.has_soft_timer
     round_ms, busy_turns = None, 0
@@ -179,8 +221,8 @@ def _loop(
                 pause_ms = 0
                 break
         is_link_busy = False
-        for connection in connections:
-            if connection.work():
+        for worker in workers:
+            if worker.work():
                 is_link_busy = True
         if is_link_busy:
             pause_ms = min(pause_ms, _LINK_BUSY_MS)

@@ -17,6 +17,9 @@ _CHOICES = {
     "mains": ("auto", 50, 60, "off"),
     "pair": (False, True),
     "replay": (False, True),
+    "flash_log": (False, True),
+    "flash_overwrite": (False, True),
+    "radio_sleeps": (False, True),
     "led_active_low": (False, True),
     "cpu_mhz": (80, 160, 240, None),
 }
@@ -28,7 +31,17 @@ _RANGES = {
     "clip_low_count": (-1, 65535),
     "clip_high_count": (0, 65536),
 }
-PINS = ("adc_pin", "lo_plus_pin", "lo_minus_pin", "sdn_pin", "battery_pin", "led_pin", "uart_tx_pin", "uart_rx_pin")
+PINS: "tuple[str, ...]" = (
+    "adc_pin",
+    "lo_plus_pin",
+    "lo_minus_pin",
+    "sdn_pin",
+    "battery_pin",
+    "led_pin",
+    "uart_tx_pin",
+    "uart_rx_pin",
+)
+PINS += ("button_pin", "flash_cs_pin", "flash_sck_pin", "flash_mosi_pin", "flash_miso_pin")
 
 
 class Settings:
@@ -51,6 +64,15 @@ class Settings:
     led_pin: "int | str | None" = None
     led_active_low = False
     cpu_mhz: "int | None" = None  # ESP32 only. None leaves it as MicroPython set it
+    button_pin: "int | str | None" = None
+    radio_sleeps = False  # while it records into flash, but for two minutes after a press or a reset
+    flash_log = True
+    flash_overwrite = False  # a full flash drops its oldest signal, and does not end the recording
+    flash_cs_pin: "int | str | None" = None  # of an SPI chip. None: an ESP32's own flash
+    flash_spi_id: "int | str | None" = 2
+    flash_sck_pin: "int | str | None" = None
+    flash_mosi_pin: "int | str | None" = None
+    flash_miso_pin: "int | str | None" = None
     uart_id: "int | str | None" = None  # None: the USB console alone
     uart_baud = 9600
     uart_tx_pin: "int | str | None" = None
@@ -94,7 +116,7 @@ def check(name: str, value: object) -> str:
         lowest, highest = _RANGES[name]
         valid = isinstance(value, int) and lowest <= value <= highest
         rule = f"a whole number from {lowest} to {highest}"
-    elif name in PINS or name == "uart_id":
+    elif name in PINS or name in ("uart_id", "flash_spi_id"):
         valid = isinstance(value, (int, str)) or (value is None and name != "adc_pin")
         rule = "a number or a name"
     elif name == "rate_hz":

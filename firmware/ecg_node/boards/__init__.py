@@ -34,6 +34,11 @@ def random_bytes(count: int) -> bytes:
     return bytes(random.getrandbits(8) for _ in range(count))
 
 
+def random_id() -> int:
+    """Of 28 bits, and never 0."""
+    return int.from_bytes(random_bytes(4), "little") >> 4 or 1
+
+
 def has_bluetooth() -> bool:
     try:
         __import__("bluetooth")

@@ -15,6 +15,7 @@ SUPPLY_UV = 3300000
 
 class Ad8232Board(Board):
     _awake: "Pin | None" = None
+    _button: "Pin | None" = None
 
     def open(self, settings: Settings) -> None:
         _check_pins(settings)
@@ -35,8 +36,15 @@ class Ad8232Board(Board):
             self._awake = Pin(settings.sdn_pin, Pin.OUT, value=0)
 
     def close(self) -> None:
+        if self._button:
+            self._button.irq(None)
         if self.led:
             self.led.switch(False)
+
+    def open_button(self, name: "int | str | None", on_fall: "Callable[[object], None]") -> "Callable[[], int]":
+        self._button = pin = Pin(name, Pin.IN, Pin.PULL_UP)
+        pin.irq(on_fall, Pin.IRQ_FALLING)
+        return pin
 
     def voltmeter(self, pin: "int | str") -> "Callable[[], int]":
         """A function that gives the mV at an ADC pin, without allocating or disturbing the sampling."""

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from ecg_node.boards.battery import Battery
+    from ecg_node.boards.flash import Flash
     from ecg_node.boards.led import Led
 
 
@@ -59,6 +60,14 @@ class Board:
         return bool(self.plus_is_off() or self.minus_is_off())
 
     def open(self, settings: Settings) -> None:
+        raise NotImplementedError
+
+    def open_own_flash(self) -> "Flash | None":
+        """Where the board has flash to spare for signal."""
+        return None
+
+    def open_button(self, name: "int | str | None", on_fall: "Callable[[object], None]") -> "Callable[[], int]":
+        """For a button between the pin and ground. Returns what reads its level."""
         raise NotImplementedError
 
     def close(self) -> None:

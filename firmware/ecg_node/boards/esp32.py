@@ -17,6 +17,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from ecg_node.boards.flash import Flash
+
 _RESERVE_BYTES = const(12 * 1024)  # of the system's heap: for the radio's connections, and for machine code
 # A started watchdog cannot be stopped, not even by a soft reset, but it takes a new timeout. This is 11 days.
 _DISARMED_MS = const(1_000_000_000)
@@ -64,6 +66,16 @@ class Esp32(Ad8232Board):
             self._count_raw_readings(settings)
         self._timer = Timer(0)
         self._find_lead_off_register(settings)
+
+    def open_own_flash(self) -> "Flash | None":
+        try:
+            from flashbdev import bdev  # type: ignore[import-not-found, unused-ignore]
+
+            from ecg_node.boards.esp32_flash import Esp32Flash
+
+            return Esp32Flash(bdev) if bdev else None
+        except (ImportError, OSError):  # a custom build, or FAT, which a power cut can damage
+            return None
 
     def close(self) -> None:
         if self._watchdog:

@@ -7,21 +7,29 @@ from micropython import const
 from ecg_node.conversation.frame_picker import FramePicker
 from ecg_node.conversation.key_challenge import KeyChallenge
 from ecg_node.conversation.packets import CommandReader, PacketWriter
-from ecg_node.conversation.stream import Stream, text_message
+from ecg_node.conversation.stream import Stream, start_failure, text_message
 from ecg_node.links.base import Link
 from ecg_node.settings import Settings
 from ecg_node.spec import protocol
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ecg_node.conversation.log_desk import LogDesk
 
 _ANSWER_MS = const(15000)
 _PAIR_AND_ANSWER_MS = const(45000)  # the user may have to agree to the pairing
 _QUIET_MS = const(60000)  # a host speaks every few seconds; after this it is gone, and another may need the radio
 _READ_SLICE_BYTES = const(8)
-_NO_MEMORY = "too little memory for this profile. Reset the node, or choose another"
+_BULK_WRITES = const(12)  # in one turn
+_PRESS_REPEATS = const(3)  # statuses that are followed by the button's presses, as any one may be lost
+_BUSY_LOGGING = "it is recording into its flash. `ecg-host fetch --stop` ends that"
 
 
 class Connection:
-    def __init__(self, link: Link, stream: Stream, settings: Settings) -> None:
+    def __init__(self, link: Link, stream: Stream, settings: Settings, desk: "LogDesk | None" = None) -> None:
         self._link = link
+        self._desk = desk
+        self._presses, self._press_repeats, self._owes_presses = b"", 0, False
         self._stream = stream
         self._challenge = KeyChallenge(settings.key if link.is_radio else None, settings.name)
         self._answer_ms = _PAIR_AND_ANSWER_MS if settings.pair else _ANSWER_MS
@@ -34,7 +42,7 @@ class Connection:
         self._has_peer = False
         self._heard_ms = ticks_ms()
         self._reply = b""
-        self._owes_status = self._is_sending_frame = self._has_just_replied = False
+        self._owes_status = self._is_sending_frame = self._has_just_replied = self._is_held_up = False
 
     def work(self) -> bool:
         """Returns True while there is more to read or to send."""
@@ -56,11 +64,16 @@ class Connection:
         if ticks_diff(ticks_ms(), self._heard_ms) > (_QUIET_MS if self._challenge.is_open else self._answer_ms):
             self._forget_peer()
             link.drop_peer()
+        if self._desk and self._desk.requests:
+            self._send_bulk()
+            return True
         return self._send() or byte >= 0
 
     def _forget_peer(self) -> None:
         self._has_peer = self._owes_status = self._is_sending_frame = False
-        self._reply = b""
+        self._reply = self._presses = b""
+        if self._desk:
+            self._desk.requests = 0
         self._picker.follow(0)
         self._writer.reset()
 
@@ -84,6 +97,14 @@ class Connection:
         if self._problem:
             self._reply = self._problem
             return
+        if self._desk:
+            self._desk.logbook.wake()
+            if protocol.LOG_ASK <= kind <= protocol.LOG_DATE:
+                self._reply = self._desk.obey(kind, command) or self._reply
+                return
+            if protocol.START <= kind <= protocol.CONFIRM and self._stream.flash_state & protocol.IS_LOGGING:
+                self._reply = text_message(protocol.PROBLEM, _BUSY_LOGGING)
+                return
         if kind == protocol.CONFIRM:
             if self._confirm(command.number(), command.number(), command.number()):
                 return
@@ -101,6 +122,7 @@ class Connection:
         if stream_id != self._stream.id:
             return False
         self._stream.backlog.confirm(next_frame)
+        self._stream.heard_frame = self._stream.backlog.next_frame
         self._picker.follow(stream_id)
         self._picker.want(next_frame, wanted_mask)
         return next_frame >= self._stream.backlog.oldest_frame
@@ -113,12 +135,18 @@ class Connection:
             try:
                 stream.start(stream_id, profile, audit, host_version)
             except (ValueError, MemoryError, OSError) as error:
-                cause = _NO_MEMORY if isinstance(error, MemoryError) else str(error)
-                self._reply = text_message(protocol.PROBLEM, "sampling did not start: " + cause)
+                self._reply = text_message(protocol.PROBLEM, start_failure(error))
                 stream.has_problem = True
                 return
             self._picker.follow(stream_id)
         self._reply = stream.header
+
+    def _send_bulk(self) -> None:
+        self._link.is_bulk = True
+        for _ in range(_BULK_WRITES):
+            if not self._send() or self._is_held_up:
+                break
+        self._link.is_bulk = False
 
     def _send(self) -> bool:
         link, writer, picker = self._link, self._writer, self._picker
@@ -137,7 +165,9 @@ class Connection:
         if not writer.length():
             return False
         limit = min(writer.length(), limit)
-        writer.discard(link.write(limit, picker.is_catching_up))
+        limit = link.write(limit, picker.is_catching_up)
+        writer.discard(limit)
+        self._is_held_up = not limit
         return True
 
     def _begin_packet(self) -> bool:
@@ -151,10 +181,23 @@ class Connection:
             size = self._stream.put_status(self._status, self._challenge.has_key)
             size = self._stream.put_health(self._status, size, self._link.errors, self._reader.damaged_commands)
             self._writer.begin(self._status, 0, size, 0)
+            self._owes_presses = self._press_repeats > 0
+        elif self._owes_presses or self._presses is not self._stream.presses:
+            return self._begin_presses()
         elif self._stream.crash and self._picker.stream_id:  # once, to a host that records
             self._writer.begin(self._stream.crash, 0, len(self._stream.crash), 0)
             self._stream.crash = b""
         else:
             self._is_sending_frame = bool(self._picker.stream_id) and self._picker.begin_next(self._writer)
-            return self._is_sending_frame
+            return self._is_sending_frame or bool(self._desk and self._desk.begin_next(self._writer))
         return True
+
+    def _begin_presses(self) -> bool:
+        if not self._challenge.is_open:
+            return False
+        is_news = self._presses is not self._stream.presses
+        self._presses, self._owes_presses = self._stream.presses, False
+        self._press_repeats = _PRESS_REPEATS if is_news else self._press_repeats - 1
+        if self._presses:
+            self._writer.begin(self._presses, 0, len(self._presses), 0)
+        return bool(self._presses)

@@ -47,7 +47,7 @@ class FramePicker:
             self.is_catching_up = True
         else:
             return False
-        writer.begin(backlog.data, (position + 2) % backlog.capacity_bytes, backlog.size_at(position), self.stream_id)
+        writer.begin_frame(backlog, position, self.stream_id)
         return True
 
     def _choose_wanted(self) -> bool:

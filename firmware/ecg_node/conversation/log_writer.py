@@ -62,7 +62,7 @@ class LogWriter:
 
     def _put_frame(self, frame: int) -> None:
         backlog = self._stream.backlog
-        backlog.begin_packet(self._writer, backlog.position_of(frame), self._stream.id)
+        self._writer.begin_frame(backlog, backlog.position_of(frame), self._stream.id)
         while frame == backlog.oldest_frame and self._write_piece():
             pass
         self._writer.reset()

@@ -6,6 +6,7 @@ behind the backlog in RAM: frames go there while the host is away, or when RAM i
 
 import json
 import os
+from time import sleep_ms
 
 from micropython import const
 
@@ -14,6 +15,7 @@ from ecg_node.boards.flash import Flash
 from ecg_node.codec.fields import blob, put_numbers
 from ecg_node.conversation.log_writer import LogWriter
 from ecg_node.conversation.stream import Stream, start_failure
+from ecg_node.sampling.beat_gap import await_beat
 from ecg_node.settings import Settings
 from ecg_node.spec import protocol
 from ecg_node.storage.flash_log import FlashLog
@@ -35,7 +37,7 @@ class Logbook:
         self._is_preparing = self._is_sealing = self._is_resting = self._is_ours = False
         self._seen_frame = 0
         self._presses = b""
-        flash.while_waiting, flash.before_stall = stream.keep_up, stream.await_beat
+        flash.while_waiting, flash.before_stall = self._keep_framing, self._await_beat
         self._publish()
 
     def work(self) -> bool:
@@ -64,6 +66,7 @@ class Logbook:
 
     def end(self) -> None:
         self._stream.stop()
+        self._stream.has_problem = False
         self._forget_order()
         self._is_sealing = True
 
@@ -93,9 +96,17 @@ class Logbook:
         finally:
             self._flash.close()
 
+    def _keep_framing(self) -> None:
+        while self._stream.work():
+            sleep_ms(0)
+
+    def _await_beat(self) -> None:
+        if self._stream.sampler.running:
+            await_beat(self._stream.sampler, self._keep_framing)
+
     def _store(self) -> bool:
         stream = self._stream
-        if self._is_ours and stream.presses is not self._presses:
+        if stream.presses is not self._presses and self.log.end > self.log.sealed:  # else the next file starts with it
             self._presses = stream.presses
             self._writer.put_message(self._presses, len(self._presses))
         if not (stream.backlog.holds_frames() and self._is_flash_due()):
@@ -180,4 +191,6 @@ class Logbook:
             state |= protocol.IS_LOGGING
         if not (self.log.room_bytes() or self._settings.flash_overwrite):
             state |= protocol.FLASH_IS_FULL
+        if state & protocol.IS_LOGGING or self.problem:
+            self._stream.has_problem = bool(state & protocol.FLASH_IS_FULL or self.problem)
         self._stream.flash_state = state

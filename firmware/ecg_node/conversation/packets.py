@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
     from viper import ptr8, ptr32, uint
 
+    from ecg_node.storage.backlog import Backlog
+
 _MAX_COMMAND_BYTES = const(64)
 
 _LENGTH = const(0)
@@ -105,6 +107,9 @@ class PacketWriter:
         stop = put_number(self._scratch, 0, size)
         _add_to_crc(self._state, self._scratch, 0, stop)
         self._put_scratch(stop)
+
+    def begin_frame(self, backlog: "Backlog", position: int, tag: int) -> None:
+        self.begin(backlog.data, (position + 2) % backlog.capacity_bytes, backlog.size_at(position), tag)
 
     def advance(self, limit: int) -> None:
         start = self._position

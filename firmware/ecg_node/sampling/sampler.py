@@ -210,7 +210,7 @@ class Sampler:
         self.running = False
         self.board = board
         self._notes: Any = None
-        self._rate_hz = settings.rate_hz
+        self.rate_hz = settings.rate_hz
         self._state = state = array("i", range(_RING + _RING_MASK + 1))  # from a generator it would grow by moving
         for field in range(_RING):
             state[field] = 0
@@ -230,7 +230,7 @@ class Sampler:
             state[field] = 0
         state[_HELD] = 32768
         state[_SLOTS] = FIRST_SLOT
-        self.board.start(self._rate_hz, self._on_tick)
+        self.board.start(self.rate_hz, self._on_tick)
         state[_OPENS_US] = (ticks_us() - _WRAP - 1 + state[_PERIOD_US] - (state[_PERIOD_US] >> 2)) & _WRAP
         state[_OPEN] = 1
         self.running = True
@@ -277,6 +277,19 @@ class Sampler:
         """After the stop, repeat the last value without noting a change of flags."""
         self._state[_GAP_LEFT] = samples
         self._state[_FLAGS] = _MISSING
+
+    def ring_end(self) -> int:
+        """The ring keeps its readings after they were taken. This is the place of the next."""
+        return self._state[_HEAD]
+
+    def is_ring_past(self, place: int) -> bool:
+        return bool((self._state[_HEAD] - place) & _RING_MASK)
+
+    def ring_change(self, place: int, lag: int) -> int:
+        """By how much the reading at `place` differs from that `lag` places earlier."""
+        later = self._state[_RING + (place & _RING_MASK)]
+        earlier = self._state[_RING + (place - lag & _RING_MASK)]
+        return 0 if (later | earlier) & _GAP else abs((later & 0xFFFF) - (earlier & 0xFFFF))
 
     def slots(self) -> int:
         """Sampled or not, counted from `FIRST_SLOT` modulo 2**30."""

@@ -15,12 +15,30 @@ PROBLEM = 3
 CHALLENGE = 4
 REFUSAL = 5
 CRASH = 6
+LOG = 7
+LOG_BYTES = 8
+PRESSES = 9
+DATE = 10  # only in the flash log
 # From the host.
 HELLO = 16
 ANSWER = 17
 START = 18
 STOP = 19
 CONFIRM = 20
+LOG_ASK = 21
+LOG_BEGIN = 22
+LOG_END = 23
+LOG_SEAL = 24
+LOG_READ = 25
+LOG_FREE = 26
+LOG_DATE = 27
+
+LOG_REQUESTS = 8  # how many stretches of the flash log a host may ask for ahead
+# Bits of a status's state.
+HAS_FLASH = 16
+FLASH_HOLDS_SIGNAL = 32
+IS_LOGGING = 64
+FLASH_IS_FULL = 128
 
 WANTED_FRAMES = 28  # how many frames one CONFIRM can ask for: its mask has to fit a board's small int
 ANSWER_PREFIX = b"ecg-node answer 1"

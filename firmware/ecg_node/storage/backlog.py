@@ -100,6 +100,13 @@ class Backlog:
         for _ in range(min(_RELEASE_SLICE_FRAMES, self.confirmed_frame - self.oldest_frame)):
             self._remove_oldest()
 
+    def holds_frames(self) -> bool:
+        """Unconfirmed ones, with none before them that are still to be freed."""
+        return self.confirmed_frame <= self.oldest_frame < self.next_frame
+
+    def is_nearly_full(self) -> bool:
+        return 4 * self._used_bytes > 3 * self.capacity_bytes
+
     def position_of(self, frame: int) -> int:
         """Walks from the oldest frame, which those that a host asks for are near."""
         position = self._oldest_position
