@@ -2,6 +2,7 @@
 
 import json
 import os
+import platform
 import secrets
 import shutil
 import socket
@@ -19,8 +20,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from ecg_host.emulator.flash_image import open_image
 from ecg_host.emulator.front_ends import AdcSignal
 from ecg_host.errors import EcgError
+from ecg_host.flashing.compiler import compile_firmware
 from ecg_host.flashing.firmware_files import firmware_files
 from ecg_host.signals import LEAD_OFF, MISSING
 from ecg_node.settings import FILE_NAME
@@ -47,7 +50,8 @@ def why_unavailable() -> str | None:
 class EmulatedNode:
     """A context manager. `link` is "usb" for the console alone, "uart" for a spare UART, or "ble".
 
-    `port` is the serial port that a host should open, and `folder` is the board's file system.
+    `port` is the serial port that a host should open, and `folder` is the board's file system. With a `flash_image` the
+    file system is littlefs in that file, and `folder` is only copied into it. A `chip_image` is an SPI flash chip.
     """
 
     def __init__(
@@ -60,12 +64,15 @@ class EmulatedNode:
         settings: Mapping[str, object] | None = None,
         first_tick_us: int = 0,
         with_firmware: bool = True,
+        flash_image: Path | None = None,
+        chip_image: Path | None = None,
     ) -> None:
         if reason := why_unavailable():
             raise EcgError(f"The emulator cannot run here: {reason}.")
         self.unique_id = secrets.token_hex(6)
         self._adc_signal = adc_signal
         self._link = link
+        self._images = {"flash_image": flash_image, "chip_image": chip_image}
         self._with_firmware = with_firmware
         self._settings = {
             "link": "ble" if link == "ble" else "uart",
@@ -89,6 +96,8 @@ class EmulatedNode:
             "led_pin": self._settings.get("led_pin"),
             "battery_pin": self._settings.get("battery_pin"),
             "battery_mv": 3900,
+            "button_pin": self._settings.get("button_pin"),
+            "flash_cs_pin": self._settings.get("flash_cs_pin"),
         }
         self._reports: SimpleQueue[Event] = SimpleQueue()
         self._send_lock, self._radio_lock = threading.Lock(), threading.Lock()
@@ -98,6 +107,10 @@ class EmulatedNode:
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ecg-node-")))
+            images = {
+                name: path and open_image(path, stack, name == "flash_image") for name, path in self._images.items()
+            }
+            self._config |= images
             self._lay_out(scratch)
             console, self.console_port = open_pty(stack)
             uart, self.port = open_pty(stack) if self._link == "uart" else (None, self.console_port)
@@ -114,7 +127,7 @@ class EmulatedNode:
                     stdin=subprocess.DEVNULL,
                     stdout=console,
                     stderr=errors,
-                    pass_fds=[far_end.fileno(), *([uart] if uart else [])],
+                    pass_fds=[far_end.fileno(), *filter(None, [uart, *images.values()])],
                     start_new_session=True,  # the terminal's Ctrl-C is for the host; the node ends with its control
                 )
             reader = threading.Thread(target=self._read_events, daemon=True)
@@ -150,6 +163,13 @@ class EmulatedNode:
     def reboot(self, down_ms: int = 0, cause: str = "PWRON_RESET", last_words: str = "") -> None:
         """`cause` is the name of one of `machine`'s constants. The console prints `last_words` first, as in a panic."""
         self.send("reboot", down_ms=down_ms, cause=cause, last_words=last_words)
+
+    def cut_power(self, operations: int = 0, done_share: float = 0.5, down_ms: int = 0) -> None:
+        """After so many more of the flash's programs and erases, with a share of the next one done."""
+        self.send("cut_power", operations=operations, done_share=done_share, down_ms=down_ms)
+
+    def press_button(self) -> None:
+        self.send("press_button")
 
     def report(self) -> Event:
         """The node's `now_us`, `rested_us`, live `heap_bytes`, `cpu_mhz`, and whether the front end `is_awake`.
@@ -196,9 +216,12 @@ class EmulatedNode:
         self.folder = scratch / "flash"
         (self.folder / "lib").mkdir(parents=True)
         if self._with_firmware:
-            for name, path in firmware_files().items():
+            files = {name: path.read_bytes() for name, path in firmware_files().items()}
+            if self._images["flash_image"] and platform.machine() == "x86_64":  # so that they take a board's room
+                files = compile_firmware("x64") | {"main.py": files["main.py"]}
+            for name, content in files.items():
                 (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(path, self.folder / name)
+                (self.folder / name).write_bytes(content)
             (self.folder / FILE_NAME).write_text(json.dumps(self._settings))
         self._signal_path = scratch / "signal"
         self._config |= {"signal": str(self._signal_path), "samples": self._write_signal(self._adc_signal)}

@@ -2,16 +2,15 @@
 
 import gc
 import json
-import os
 import sys
 
 import chips
 import micropython
-import vfs
 from chips import Module
 from radio import Radio
 from repl import Repl
 from serial_lines import POLLIN, POLLOUT, Console, Line, Poll, TextStream
+from storage import Storage
 from world import RESET_CAUSES, Reset, World
 
 _HALF_WRAP = 1 << 29
@@ -38,21 +37,6 @@ def install(world: World, console: Console, uart: "Line | None", radio: Radio) -
         sleep_ms=world.sleep_ms,
     )
     sys.modules.update(modules)  # type: ignore[arg-type]
-
-
-def mount_flash() -> None:
-    """The working folder becomes the root, so that `/lib` is the board's and not this computer's."""
-    flash = vfs.VfsPosix(os.getcwd())  # type: ignore[attr-defined]  # only the Unix port has it
-    vfs.umount("/")
-    vfs.mount(flash, "/")
-    sys.path[:] = ["", "/lib"]
-
-
-def unmount_others() -> None:
-    """A reset leaves only the board's own file system."""
-    for _, place in vfs.mount():
-        if place != "/":
-            vfs.umount(place)
 
 
 def run_script(name: str) -> None:
@@ -83,11 +67,11 @@ def main() -> None:
     def report() -> None:
         gc.collect()
         facts = {name: getattr(world, name) for name in ("now_us", "rested_us", "is_awake", "led_changes", "cpu_mhz")}
-        world.control.tell("report", heap_bytes=gc.mem_alloc(), **facts)
+        world.control.tell("report", heap_bytes=gc.mem_alloc(), flash_erases=storage.erases, **facts)
 
     world.control.handlers.update(reboot=reboot, report=report)
     install(world, console, uart, radio)
-    mount_flash()
+    storage = Storage(world)
     repl, built_in = Repl(world, console), set(sys.modules)
     down_ms: int | None = 0  # None after a soft reset
     while True:
@@ -96,7 +80,7 @@ def main() -> None:
             radio.active(False)
             for name in [name for name in sys.modules if name not in built_in]:
                 del sys.modules[name]
-            unmount_others()
+            storage.mount()
             console.interrupt_byte = -1
             if down_ms is not None:
                 for _ in range(down_ms // 10):

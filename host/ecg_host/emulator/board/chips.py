@@ -28,13 +28,17 @@ class Module:
             setattr(self, name, value)
 
 
+def _read_zeros(target: bytearray) -> None:
+    target[:] = bytes(len(target))
+
+
 def build(world: World, uart: "Line | None") -> "dict[str, Module]":
     """The board's hardware modules, by name."""
     config = world.config
     is_esp32 = config["board"] == "esp32"
 
     class Pin:
-        IN, OUT, PULL_DOWN = 0, 1, 2
+        IN, OUT, PULL_DOWN, PULL_UP, IRQ_FALLING = 0, 1, 2, 3, 2
 
         def __init__(
             self, name: "Any", mode: "int | None" = None, pull: "int | None" = None, value: "int | None" = None
@@ -45,7 +49,7 @@ def build(world: World, uart: "Line | None") -> "dict[str, Module]":
                 raise ValueError("invalid pin")
             if value is not None:
                 self.value(value)
-            if mode == self.IN and not is_esp32:
+            if mode == self.IN and pull != self.PULL_UP and not is_esp32:
                 world.input_mask |= 1 << self.pin()
 
         def __eq__(self, other: object) -> bool:  # a real pin is one object under all its names
@@ -60,12 +64,20 @@ def build(world: World, uart: "Line | None") -> "dict[str, Module]":
         def pin(self) -> int:
             return int(self.name[1:])
 
-        def __call__(self) -> int:  # the only inputs are LO+ and LO-
-            return 1 if world.entry & LEAD_OFF else 0
+        def __call__(self, level: "int | None" = None) -> int:
+            if level is not None:
+                self.value(level)
+            return 1 if world.entry & LEAD_OFF or self.name == config["button_pin"] else 0  # a press is over at once
+
+        def irq(self, handler: "Callable[[object], object] | None", trigger: int = 0) -> None:
+            world.on_button = handler
 
         def value(self, level: int) -> None:
             if self.name == "EN_3V3":
                 world.has_supply = bool(level)
+            elif self.is_wired_to("flash_cs_pin"):
+                if world.spi_chip:
+                    world.spi_chip.select(level)
             elif self.is_wired_to("led_pin"):
                 world.set_led(int(level))
             else:  # SDN
@@ -182,6 +194,11 @@ def build(world: World, uart: "Line | None") -> "dict[str, Module]":
         uart.baud, uart.capacity_bytes = baud, rxbuf
         return uart
 
+    def open_spi(number: int, *, baudrate: int, **pins: Pin) -> object:
+        if number not in (1, 2):
+            raise ValueError(f"SPI({number}) doesn't exist")
+        return world.spi_chip or Module(write=len, readinto=_read_zeros)
+
     def reset() -> None:
         raise Reset(0, "HARD_RESET")
 
@@ -189,7 +206,7 @@ def build(world: World, uart: "Line | None") -> "dict[str, Module]":
         world.cpu_mhz = frequency_hz // 1_000_000
 
     common = Module(Pin=Pin, UART=open_uart, reset=reset, unique_id=lambda: unhexlify(config["unique_id"]))
-    common = Module(common, reset_cause=lambda: world.reset_cause, WDT=WDT, **RESET_CAUSES)
+    common = Module(common, reset_cause=lambda: world.reset_cause, WDT=WDT, SPI=open_spi, **RESET_CAUSES)
     if is_esp32:
         esp32 = Module(HEAP_DATA=4, idf_heap_info=lambda kind: [(113840, 56000, 55296, 56000)])
         return {"machine": Module(common, ADC=ADC, DAC=Esp32Dac, Timer=Timer, freq=set_frequency), "esp32": esp32}

@@ -53,13 +53,12 @@ class Nor:
 
 
 class Partition:
-    """For one boot. `stall` holds the processor up for so many µs."""
+    """`stall` holds the processor up for so many µs. `is_off` may raise, as nothing runs on after a reset."""
 
-    def __init__(self, nor: Nor, stall: "Callable[[int], None]") -> None:
+    def __init__(self, nor: Nor, stall: "Callable[[int], None]", is_off: "Callable[[], bool]") -> None:
         self._nor = nor
         self._stall = stall
-        self.last_breath: BaseException | None = None  # what ended the boot: no `finally` may write after that
-        self.is_stale = False  # a later boot runs, and only the collector still closes files
+        self._is_off = is_off
 
     def readblocks(self, block: int, target: bytearray, offset: int = 0) -> int:
         if self._is_off():
@@ -83,22 +82,17 @@ class Partition:
             self._stall(ERASE_US)
         return {4: self._nor.size_bytes // SECTOR_BYTES, 5: SECTOR_BYTES}.get(operation, 0)
 
-    def _is_off(self) -> bool:
-        if self.last_breath and not self.is_stale:
-            raise self.last_breath
-        return self.is_stale
-
 
 class W25q:
     """The chip as `machine.SPI` meets it. While it is busy it answers only for its status."""
 
-    def __init__(self, nor: Nor, now_us: "Callable[[], int]") -> None:
+    def __init__(self, nor: Nor, now_us: "Callable[[], int]", is_off: "Callable[[], bool]") -> None:
         self._nor = nor
         self._now_us = now_us
         self._heard: bytes | None = None  # since it was selected
         self._may_write = False
         self._busy_until_us = 0
-        self.last_breath: BaseException | None = None
+        self._is_off = is_off
 
     def select(self, level: int) -> None:
         heard, self._heard = self._heard, None if level else b""
@@ -106,8 +100,8 @@ class W25q:
             self._carry_out(heard[0], int.from_bytes(heard[1:4], "big"), heard[4:])
 
     def write(self, data: bytes) -> None:
-        if self.last_breath:
-            raise self.last_breath
+        if self._is_off():
+            raise OSError(-_EIO)
         if self._heard is not None:
             self._heard += bytes(data)
 

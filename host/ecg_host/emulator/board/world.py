@@ -27,6 +27,12 @@ def _real_us() -> float:
 class Reset(BaseException):
     """The board restarts. Its arguments are how many ms that takes, and a key of `RESET_CAUSES`."""
 
+    under_way: "BaseException | None" = None  # from the moment that the board is dead, until it boots
+
+    def __init__(self, down_ms: int, cause: str) -> None:
+        super().__init__(down_ms, cause)
+        Reset.under_way = self
+
 
 class Control:
     """JSON lines to and from the host process."""
@@ -42,7 +48,8 @@ class Control:
     def receive(self) -> None:
         line = self.file.readline()
         if not line:
-            raise SystemExit
+            Reset.under_way = SystemExit()
+            raise Reset.under_way
         order = json.loads(line)
         self.handlers[order.pop("do")](**order)
 
@@ -81,6 +88,9 @@ class World:
         self.inputs = array("I", [0])  # a GPIO port's input register
         self.input_mask = 0  # the pins that are inputs: LO+ and LO-
         self.is_awake = False
+        self.spi_chip: Any = None
+        self.on_button: Callable[[object], object] | None = None
+        self.control.handlers.update(press_button=lambda: self.on_button and self.on_button(None))
         self.has_supply = True  # whether the front end has its 3.3 V
         self.led_changes: list[tuple[int, int]] = []  # the latest, each as the time in ms and the level
         self.rested_us = 0  # how long the processor has slept, and not spun
