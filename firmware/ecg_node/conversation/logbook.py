@@ -36,6 +36,7 @@ class Logbook:
         self._order = self._load_order()  # the profile, and whether to audit
         self._is_preparing = self._is_sealing = self._is_resting = self._is_ours = False
         self._seen_frame = 0
+        self._whole = self.log.end  # where the last seal left it: a file may also end within a packet
         self._presses = b""
         flash.while_waiting, flash.before_stall = self._keep_framing, self._await_beat
         self._publish()
@@ -81,8 +82,11 @@ class Logbook:
 
     def report(self, serial: int) -> bytes:
         log, stream = self.log, self._stream
+        self._publish()
         state = self._is_preparing + 2 * self._is_sealing + 4 * self._settings.flash_overwrite
-        body = put_numbers(protocol.LOG, _LOG_VERSION, serial, state, log.id, log.first, log.sealed, log.end)
+        state += 8 * (stream.is_running() or stream.backlog.holds_frames()) + stream.flash_state
+        body = put_numbers(protocol.LOG, _LOG_VERSION, serial, stream.boot_id, state, log.id, log.first)
+        body += put_numbers(max(min(self._whole, log.sealed), log.first), log.end)
         return body + put_numbers(log.room_bytes(), *stream.sighting()) + blob(self.problem.encode())
 
     def close(self) -> None:
@@ -152,7 +156,7 @@ class Logbook:
         if self._is_ours and self.log.end > self.log.sealed:
             self._writer.describe()  # the last counters
         self.log.seal()
-        self._is_sealing = False
+        self._whole, self._is_sealing = self.log.end, False
 
     def _start(self, profile: str, audit: bool) -> None:
         try:

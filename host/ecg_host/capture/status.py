@@ -22,6 +22,7 @@ class LinkStatus:
     state: Literal["connecting", "streaming", "reconnecting", "finished"] = "connecting"
     pending_frames: int = 0  # still to be fetched from the node's backlog
     backlog_s: float = 0.0
+    flash_pending_bytes: int = 0  # still to come from the node's flash
     lead_off: bool = False
     health: dict[str, int] = field(default_factory=dict)
     battery_mv: int | None = None  # this and the next two are None where the node does not tell

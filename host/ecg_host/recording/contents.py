@@ -10,6 +10,7 @@ from ecg_host.recording.records import (
     Clock,
     ClockStep,
     End,
+    Fetched,
     Marker,
     MarkerEdit,
     Placement,
@@ -51,6 +52,7 @@ class Contents:
         self.restarts: dict[int, Restart] = {}  # by sample: a later one says more
         self.status: Status | None = None  # the last
         self.notch_hz = 0  # the last that a status told of, as a node that restarts has to find it anew
+        self.fetched: dict[int, int] = {}  # by a flash log's id: how far
         self.format_version = 0
         self.end: End | None = None
         self.size_bytes = 0
@@ -139,6 +141,8 @@ class Contents:
                     self._take_stream(record)
             case Restart():
                 self.restarts[record.sample] = record
+            case Fetched():
+                self.fetched[record.log_id] = record.position
             case Clock():
                 self.clocks[record.sample] = record
             case ClockStep():
@@ -170,6 +174,9 @@ class Contents:
         frame = parse_frame(body, stream.frame_samples)
         if stream.frames.setdefault(frame.index, frame) is frame:
             position = stream.position(frame.index)
+            if self.end:  # a later fetch adds to it
+                self._note_change(self.end.samples)
+                self.end = None
             self._note_change(min(position, stream.end) if len(stream.frames) > 1 else position)
             stream.end = max(stream.end, position + frame.samples)
 

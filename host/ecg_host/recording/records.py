@@ -10,6 +10,7 @@ from ecg_host.wire.messages import Header, Message, check_version, parse_message
 MAGIC = b"ECGZ"
 MAX_GAP_DAYS = 90
 MAX_NOTE_CHARACTERS = 1000
+PRESS_NOTE = "button"  # of a marker that the wearer dropped
 MAX_POSITION = 1 << 48
 
 _STREAM, _CLOCK, _MARKER, _END, _RESTART = 32, 33, 34, 35, 36
@@ -25,12 +26,13 @@ class Placement:
     header: Header
     origin: int
     input_scale: InputScale | None = None
+    is_undated: bool = False  # nobody knows when it began: it only follows the stream before it
 
     def pack(self) -> bytes:
         body = bytes([_STREAM, self.header.format_version]) + fields.signed(self.origin)
         body += fields.blob(self.header.pack())
         if self.input_scale is None:
-            return body + fields.number(0)
+            return body + fields.number(0) + (fields.number(1) if self.is_undated else b"")
         numerator, denominator = self.input_scale.per_count.as_integer_ratio()
         offset = self.input_scale.offset_counts
         return body + fields.number(denominator) + fields.signed(numerator) + fields.signed(offset)
@@ -117,7 +119,20 @@ class Restart:
         return bytes([_RESTART]) + fields.signed(self.sample) + fields.text(self.cause) + fields.text(self.printed)
 
 
-def parse_record(body: bytes) -> Placement | Clock | ClockStep | Marker | MarkerEdit | End | Restart | Message | None:
+@dataclass(frozen=True)
+class Fetched:
+    """The recording holds all of a node's flash log that lies before this position."""
+
+    log_id: int
+    position: int
+
+    def pack(self) -> bytes:
+        return bytes([_FETCHED]) + fields.number(self.log_id) + fields.number(self.position)
+
+
+def parse_record(
+    body: bytes,
+) -> Placement | Clock | ClockStep | Marker | MarkerEdit | End | Restart | Fetched | Message | None:
     reader = fields.Reader(body)
     kind = reader.number()
     if kind == _STREAM:
@@ -133,6 +148,8 @@ def parse_record(body: bytes) -> Placement | Clock | ClockStep | Marker | Marker
         return _parse_marker(reader)
     if kind == _MARKER_EDIT:
         return MarkerEdit(_parse_marker(reader), _parse_marker(reader) if reader.number() else None)
+    if kind == _FETCHED:
+        return Fetched(reader.number(), reader.number())
     if kind == _END:
         return End(max(_position(reader), 0))
     if kind == _RESTART:
@@ -161,4 +178,4 @@ def _parse_placement(reader: fields.Reader) -> Placement:
     scale = InputScale(Fraction(reader.signed(), denominator), reader.signed()) if denominator else None
     if scale and scale.per_count <= 0:
         raise fields.MalformedError("a stream's scale is not positive")
-    return Placement(header, origin, scale)
+    return Placement(header, origin, scale, is_undated=bool(reader.number_or(0) & 1))

@@ -3,6 +3,7 @@
 import hmac
 
 from ecg_host.wire import fields
+from ecg_host.wire.log_messages import Date
 from ecg_host.wire.packets import pack
 from ecg_node.spec import protocol
 
@@ -33,3 +34,32 @@ def stop(stream_id: int) -> bytes:
 def confirm(stream_id: int, next_frame: int, wanted_mask: int = 0) -> bytes:
     """Release the frames before `next_frame`, and ask for frame `next_frame + k` for each bit k of the mask."""
     return _command(protocol.CONFIRM, stream_id, next_frame, wanted_mask)
+
+
+# A report on the flash log answers each of the following but `log_read`, and repeats its `serial`.
+
+
+def log_ask(serial: int) -> bytes:
+    return _command(protocol.LOG_ASK, serial)
+
+
+def log_begin(serial: int, boot_id: int, log_id: int, profile: str, may_drop: bool) -> bytes:
+    """Start recording into flash, without the audit. Unless it `may_drop` it, a node that holds signal does nothing."""
+    return _command(protocol.LOG_BEGIN, serial, boot_id, log_id, may_drop, False, tail=fields.text(profile))
+
+
+def log_seal(serial: int, log_id: int, stop: bool) -> bytes:
+    """Make every finished frame readable. With `stop`, end the recording first."""
+    return _command(protocol.LOG_END if stop else protocol.LOG_SEAL, serial, log_id)
+
+
+def log_free(serial: int, log_id: int, position: int) -> bytes:
+    return _command(protocol.LOG_FREE, serial, log_id, position)
+
+
+def log_date(serial: int, date: Date) -> bytes:
+    return _command(protocol.LOG_DATE, serial, date.stream_id, tail=fields.blob(date.pack()))
+
+
+def log_read(log_id: int, start: int, stop: int) -> bytes:
+    return _command(protocol.LOG_READ, log_id, start, stop)

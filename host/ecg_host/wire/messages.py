@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from ecg_host.errors import EcgError
-from ecg_host.wire import fields
+from ecg_host.wire import fields, log_messages
 from ecg_host.wire.frames import MAX_FRAMES
 from ecg_node import VERSION
 from ecg_node.spec import protocol
@@ -61,6 +61,9 @@ class Status:
     health: dict[str, int]
     reset_cause: str = ""  # one of `protocol.RESET_CAUSES`; empty if not known
     scale_is_approximate: bool = False  # the ADC has no calibration
+    has_flash: bool = False  # for a log
+    flash_holds_signal: bool = False
+    is_logging: bool = False  # after `ecg-host start`
     battery_mv: int | None = None  # None: the node has no battery pin
     backlog_capacity_bytes: int | None = None  # in RAM. This and the next are None until a stream has started
     free_heap_bytes: int | None = None  # as the stream started
@@ -90,7 +93,7 @@ class Refusal:
     pass
 
 
-Message = Header | Status | Problem | Crash | Challenge | Refusal
+Message = Header | Status | Problem | Crash | Challenge | Refusal | log_messages.LogMessage
 
 
 class VersionError(EcgError):
@@ -112,9 +115,11 @@ def check_version(reader: fields.Reader) -> int:
 def parse_message(body: bytes) -> Message | None:
     reader = fields.Reader(body)
     kind = reader.number()
-    if kind not in _KINDS:
+    if kind not in _KINDS + log_messages.KINDS:
         return None
     version = check_version(reader)
+    if kind in log_messages.KINDS:
+        return log_messages.parse_log_message(kind, reader)
     if kind == protocol.HEADER:
         return _parse_header(reader, version)
     if kind == protocol.STATUS:
@@ -148,6 +153,9 @@ def _parse_status(reader: fields.Reader) -> Status:
         health=health,
         reset_cause=reset_cause,
         scale_is_approximate=bool(state & 8),
+        has_flash=bool(state & protocol.HAS_FLASH),
+        flash_holds_signal=bool(state & protocol.FLASH_HOLDS_SIGNAL),
+        is_logging=bool(state & protocol.IS_LOGGING),
         battery_mv=battery_mv,
         backlog_capacity_bytes=backlog_capacity_bytes,
         free_heap_bytes=free_heap_bytes,
