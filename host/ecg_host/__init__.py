@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ecg_host.analysis.beats import Beats
     from ecg_host.analysis.finder import BeatFinder, detect_beats
     from ecg_host.analysis.metrics import prd, prdn
-    from ecg_host.api import decode, emulate, encode, export, listen
+    from ecg_host.api import decode, emulate, encode, export, fetch, listen, start
     from ecg_host.decoders import DECODER_NAMES, make_decoder
     from ecg_host.errors import EcgError
     from ecg_host.recording import Recording, append_marker
@@ -35,10 +35,12 @@ __all__ = [
     "emulate",
     "encode",
     "export",
+    "fetch",
     "listen",
     "make_decoder",
     "prd",
     "prdn",
+    "start",
 ]
 _MODULES = (
     "errors",

@@ -2,6 +2,7 @@
 
 from ecg_host.api.emulation import emulate
 from ecg_host.api.files import decode, encode, export
+from ecg_host.api.flash_log import fetch, start
 from ecg_host.api.live import listen
 
-__all__ = ["decode", "emulate", "encode", "export", "listen"]
+__all__ = ["decode", "emulate", "encode", "export", "fetch", "listen", "start"]

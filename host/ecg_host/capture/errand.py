@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
-from ecg_host.capture.keys import answer_challenge, key_refused
+from ecg_host.capture.keys import answer_to, refused_key
 from ecg_host.capture.link_delay import LinkDelay
 from ecg_host.capture.log_client import Ask, LogClient, Script
 from ecg_host.capture.log_recording import LogRecording
@@ -90,14 +90,14 @@ class Errand:
             case Problem():
                 raise EcgError(f"The node cannot record: {message.text}. `ecg-host flash` writes new settings.")
             case Challenge():
-                self._outgoing += answer_challenge(message)
+                self._outgoing += answer_to(message)
                 self._client.connected()
             case Refusal():
-                raise key_refused()
+                raise refused_key()
 
 
 def _no_flash(status: Status) -> EcgError:
-    if status.backlog_capacity_bytes is None and status.free_heap_bytes is None:
+    if not status.reset_cause:  # the first release tells none
         return EcgError("This node's firmware cannot record into flash. Upgrade it with `ecg-host flash`.")
     return EcgError(
         "This node has no flash to record into. That takes an ESP32 with littlefs or an SPI flash chip, and the "
@@ -145,9 +145,8 @@ class Fetch(Errand):
         if not self.is_done:
             raise EcgError("The fetch broke off. Nothing is lost: run the same command again to go on.")
         if not self.recording.is_open:
-            advice = (
-                "Its first frame takes half a minute." if self.is_still_logging else "`ecg-host start` sets it going."
-            )
+            is_early = self.is_still_logging
+            advice = "Its first frame takes half a minute." if is_early else "`ecg-host start` sets it going."
             raise EcgError(f"The node holds no signal. {advice}")
 
     def _script(self, stop: bool, tell: Callable[[str], None]) -> Script[None]:

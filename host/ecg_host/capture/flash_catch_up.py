@@ -29,6 +29,10 @@ class FlashCatchUp:
         self._parser = Parser()
         self.client = LogClient(self._script(path, tell), delay)
 
+    def sync(self) -> None:
+        if self._earlier:
+            self._earlier.sync()
+
     def close(self) -> None:
         if self._earlier:
             self._earlier.close()
@@ -40,17 +44,19 @@ class FlashCatchUp:
         """The recording has its own clock."""
 
     def take_bytes(self, position: int, data: bytes) -> None:
-        assert self._receiver is not None
         for event in self._parser.feed(data):
-            with suppress(MalformedError):
-                if isinstance(event, Packet) and event.tag == self._receiver.header.stream_id:
-                    self._receiver.take_frame(event.body, self.now_s)
-                elif isinstance(event, Packet) and event.tag == MESSAGE_TAG:
-                    if isinstance(message := parse_message(event.body), Presses):
-                        self._receiver.take_presses(message)
+            if isinstance(event, Packet) and self._receiver:
+                with suppress(MalformedError):
+                    self._take_packet(event, self._receiver)
 
     def end(self, position: int) -> None:
-        """The session syncs before any command."""
+        """The recording goes on."""
+
+    def _take_packet(self, packet: Packet, receiver: StreamReceiver) -> None:
+        if packet.tag == receiver.header.stream_id:
+            receiver.take_frame(packet.body, self.now_s)
+        elif packet.tag == MESSAGE_TAG and isinstance(message := parse_message(packet.body), Presses):
+            receiver.take_presses(message)
 
     def _script(self, path: Path, tell: Callable[[str], None]) -> Script[None]:
         reply = yield Ask(commands.log_ask)

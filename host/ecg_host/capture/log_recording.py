@@ -194,9 +194,7 @@ class LogRecording:
         if not self._last:
             return Placement(header, -first_frame * frame_samples, is_undated=not stream.dates)
         if header.rate_millihz != self._last.header.rate_millihz:
-            raise EcgError(
-                f"The node's sample rate changes after what {self.path} holds. Fetch the rest into a new file."
-            )
+            raise EcgError(f"The node's sample rate changes after {self.path} ends. Fetch the rest into a new file.")
         origin = max([self._end, *self._clocks]) + round(_LEAST_GAP_S * rate_hz)
         if stream.dates and self._clocks:
             clock, date = self._clocks[max(self._clocks)], stream.dates[-1]
@@ -210,8 +208,6 @@ class LogRecording:
             is_same_boot = self._last.header.boot_id == placement.header.boot_id
             cause = "its flash was full" if is_same_boot else cause_in_words(status.reset_cause if status else "")
             self._write(Restart(self._end, cause, "").pack())
-        else:
-            self._checkpoint(self._fetched_position)  # from now on the file is known as this log's
         for warning in set(node_warnings(placement.header, status) if status else ()) - self._warnings:
             self._warnings.add(warning)
             self._tell(warning)
@@ -247,5 +243,7 @@ class LogRecording:
             check_output(self.path, force=True)
             self.path.unlink(missing_ok=True)  # only now that there is something to put in its place
             self._writer = Writer(self.path, self._tell)
-        self._is_changed = True
+        if not self._is_changed:  # this names the log in a new file, and takes back the ending of an old one
+            self._is_changed = True
+            self._checkpoint(self._fetched_position)
         return self._writer

@@ -12,19 +12,21 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 
+from ecg_host.capture.flash_catch_up import FlashCatchUp
 from ecg_host.capture.keys import answer_to, refused_key
 from ecg_host.capture.link_delay import LinkDelay, Question
 from ecg_host.capture.restarts import ConsoleText, cause_in_words, quoted
 from ecg_host.capture.status import LinkStatus, Request
 from ecg_host.capture.stream_receiver import StreamReceiver
 from ecg_host.capture.timeline import Timeline
-from ecg_host.capture.warnings import node_warnings
+from ecg_host.capture.warnings import busy_logging, node_warnings
 from ecg_host.errors import EcgError
 from ecg_host.recording.records import ClockStep, Restart
 from ecg_host.recording.writer import Writer
 from ecg_host.system.safe_files import check_output, free_name
 from ecg_host.wire import commands
 from ecg_host.wire.fields import MalformedError
+from ecg_host.wire.log_messages import LogBytes, LogReport, Presses
 from ecg_host.wire.messages import Challenge, Crash, Header, Problem, Refusal, Status, parse_message
 from ecg_host.wire.packets import MESSAGE_TAG, Packet, Parser
 
@@ -51,6 +53,7 @@ class Session:
         self._timeline: Timeline | None = None
         self._receiver: StreamReceiver | None = None
         self._header: Header | None = None
+        self._catch_up: FlashCatchUp | None = None
         self._proposed_id = _new_stream_id()
         self._outgoing = b""
         self.delay = LinkDelay()
@@ -62,6 +65,8 @@ class Session:
         self._poll = Question(self.delay)
         if self._receiver:
             self._receiver.reconnected()
+        if self._catch_up:
+            self._catch_up.client.connected()
 
     def stop(self) -> None:
         """Stop the node, and fetch what it still holds."""
@@ -87,6 +92,8 @@ class Session:
         if outgoing:
             poll.ask(now_s)
         receiver = self._receiver
+        if self._catch_up and self.status.state == "streaming":
+            return outgoing + self._catch_up_commands(self._catch_up, now_s)
         if receiver and self.status.state == "streaming":
             outgoing += receiver.confirmation(now_s)
         is_ending = receiver and (
@@ -103,9 +110,13 @@ class Session:
 
     @property
     def needs_sync(self) -> bool:
+        if self._catch_up and self.status.state == "streaming":
+            return self._catch_up.client.is_about_to_free
         return self._receiver is not None and not self._receiver.timeline.writer.is_synced
 
     def sync(self) -> None:
+        if self._catch_up:
+            self._catch_up.sync()
         if self._receiver:
             self._receiver.timeline.writer.sync()
 
@@ -122,6 +133,7 @@ class Session:
     def close(self, now_s: float) -> None:
         """Finish the file. If the node could not be asked, the time since its last frame is a gap."""
         was_running = not (self._receiver and self._receiver.node_has_stopped)
+        self._end_catch_up()
         self._drop_receiver()
         if self._timeline:
             try:
@@ -158,6 +170,27 @@ class Session:
                 self._outgoing += answer_to(message)
             case Refusal():
                 raise refused_key()
+            case Presses() if self._receiver:
+                self._receiver.take_presses(message)
+            case LogReport() | LogBytes() if self._catch_up:
+                self.heard_s = self._catch_up.now_s = now_s
+                self._catch_up.client.receive(message, now_s, moment)
+                if not self._catch_up.client.step:
+                    self._end_catch_up()
+                    self._poll = Question(self.delay)
+
+    def _end_catch_up(self) -> None:
+        catch_up, self._catch_up = self._catch_up, None
+        if catch_up:
+            catch_up.close()
+
+    def _catch_up_commands(self, catch_up: FlashCatchUp, now_s: float) -> bytes:
+        """Meanwhile new frames keep coming, and the rest of the conversation waits."""
+        outgoing = catch_up.client.commands_due(now_s)
+        if self._receiver and now_s - self._poll.asked_s > _POLL_S:
+            self._poll.asked_s, stream_id = now_s, self._receiver.header.stream_id
+            outgoing += commands.stop(stream_id) if self.is_stopping else commands.confirm(stream_id, 0)
+        return outgoing
 
     def _take_status(self, status: Status, body: bytes, now_s: float, moment: datetime) -> None:
         if self._is_radio and not status.keyed and not self.has_answered:
@@ -167,6 +200,13 @@ class Session:
         self.status.state, self.status.lead_off, self.status.health = "streaming", status.lead_off, status.health
         self.status.battery_mv, self.status.free_heap_bytes = status.battery_mv, status.free_heap_bytes
         self.status.backlog_capacity_bytes = status.backlog_capacity_bytes
+        if status.is_logging:
+            raise busy_logging()
+        if status.flash_holds_signal and not self._catch_up:
+            self._catch_up = FlashCatchUp(self._receiver, self.status.path, self.delay, self._tell)
+            self._poll = Question(self.delay)
+        if self._catch_up:  # else what the flash holds would count as lost
+            return
         if self._receiver and self._receiver.header.stream_id != status.stream_id:
             self._note_restart(status)
             self._drop_receiver()
@@ -246,6 +286,7 @@ class Session:
         status, receiver, timeline = self.status, self._receiver, self._timeline
         status.pending_frames = receiver.ledger.pending_frames if receiver else 0
         frame_s = receiver.header.parameters.frame_samples / receiver.header.sample_rate_hz if receiver else 0.0
+        status.flash_pending_bytes = self._catch_up.client.pending_bytes if self._catch_up else 0
         status.backlog_s = status.pending_frames * frame_s
         if timeline:
             status.path = timeline.writer.path

@@ -5,6 +5,7 @@ from ecg_host.capture.link_delay import LinkDelay
 from ecg_host.capture.timeline import Timeline
 from ecg_host.wire import commands
 from ecg_host.wire.frames import parse_frame
+from ecg_host.wire.log_messages import Presses, StreamPlace
 from ecg_host.wire.messages import Header, Status
 
 _CONFIRM_AGAIN_S = 5.0
@@ -19,6 +20,13 @@ class StreamReceiver:
         self.node_has_stopped = False
         self._confirmed: int | None = None
         self._confirmed_s = now_s
+        self._presses: set[StreamPlace] = set()
+
+    def take_presses(self, presses: Presses) -> None:
+        for place in presses.places if presses.stream_id == self.header.stream_id else ():
+            if place not in self._presses:
+                self._presses.add(place)
+                self.timeline.add_press(place)
 
     def take_frame(self, body: bytes, now_s: float) -> None:
         frame = parse_frame(body, self.header.parameters.frame_samples)

@@ -3,10 +3,11 @@
 from datetime import datetime
 
 from ecg_host.errors import EcgError
-from ecg_host.recording.records import MAX_GAP_DAYS, MAX_POSITION, Placement
+from ecg_host.recording.records import MAX_GAP_DAYS, MAX_POSITION, PRESS_NOTE, Marker, Placement, pack_marker
 from ecg_host.recording.writer import Writer
 from ecg_host.signals import BRIEF_GAP_S, MISSING
 from ecg_host.wire.frames import Frame
+from ecg_host.wire.log_messages import StreamPlace
 from ecg_host.wire.messages import Header, Status
 
 _CLOCK_EVERY_S = 60
@@ -82,6 +83,11 @@ class Timeline:
                 self._held_samples -= self._note_gap(start + run_start, start + run_stop)
         if self.end > self.position_by_clock(now_s):
             self._sighting = self.end, now_s
+
+    def add_press(self, place: StreamPlace) -> None:
+        position = self._position(place.frame) + place.samples_since
+        if 0 <= position == self._within_limit(position):
+            self.writer.write_message(pack_marker(Marker(position, PRESS_NOTE)))
 
     def note_lost(self, first_frame: int, stop_frame: int) -> None:
         self._note_gap(self._position(first_frame), self._position(stop_frame))

@@ -1,5 +1,6 @@
 """What a user should hear about a node as soon as it says what it is."""
 
+from ecg_host.errors import EcgError
 from ecg_host.wire.messages import Header, Status
 
 _PANICKING_FIRMWARE = "0.1.0"
@@ -17,3 +18,9 @@ def node_warnings(header: Header, status: Status) -> list[str]:
             "Flash it again with `ecg-host flash`."
         )
     return warnings
+
+
+def busy_logging() -> EcgError:
+    return EcgError(
+        "The node is recording into its flash. `ecg-host fetch` brings that over, and with --stop frees the node."
+    )

@@ -17,6 +17,8 @@ _COMMANDS = {
     "flash": "put the firmware and its settings on a board",
     "scan": "list the nodes in Bluetooth range",
     "listen": "record from one or more nodes",
+    "start": "set a node recording into its own flash, for a day away from the computer",
+    "fetch": "bring over what a node has recorded into its flash",
     "emulate": "run the firmware on a signal file, behind a serial port",
     "encode": "compress a signal file as a node would",
     "decode": "rebuild a recording as CSV, WFDB or EDF+",

@@ -4,6 +4,7 @@ import argparse
 import signal
 import time
 from contextlib import ExitStack, suppress
+from pathlib import Path
 
 from ecg_host.cli.input_options import add_input_options, source_from_arguments
 from ecg_host.cli.options import add_profile, add_speed, non_negative_number, positive_number, tell
@@ -35,6 +36,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--mains", choices=("auto", "50", "60", "off"), help="the notch (default: off; auto with ad8232)"
     )
+    parser.add_argument(
+        "--flash-image",
+        type=Path,
+        metavar="FILE",
+        help="the ESP32's flash, made if absent, for `start` and `fetch`. Ending the emulator is a power cut",
+    )
     ad8232 = parser.add_argument_group("with --front-end ad8232")
     ad8232.add_argument(
         "--hum", type=non_negative_number, metavar="UV", help=f"µV at the electrodes (default: {front_ends.HUM_UV:g})"
@@ -46,6 +53,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if arguments.flash_image and arguments.board != "esp32":
+        raise EcgError("--flash-image is an ESP32's flash. Leave out --board.")
     source = source_from_arguments(arguments.record, arguments) if arguments.record else demo_source()
     settings: dict[str, object] = {"name": NODE_NAME, "profile": arguments.profile}
     if arguments.mains:
@@ -59,7 +68,12 @@ def run(arguments: argparse.Namespace) -> None:
         hum_uv = front_ends.HUM_UV if arguments.hum is None else arguments.hum
         adc_signal = front_ends.ad8232(source, arguments.board, mains_hz, hum_uv, arguments.wired_divider or 1.0)
     node = EmulatedNode(
-        adc_signal, board=arguments.board, link=arguments.link, speed=arguments.speed, settings=settings
+        adc_signal,
+        board=arguments.board,
+        link=arguments.link,
+        speed=arguments.speed,
+        settings=settings,
+        flash_image=arguments.flash_image,
     )
     for number in (signal.SIGINT, signal.SIGTERM):  # a script's background job starts with Ctrl-C ignored
         signal.signal(number, signal.default_int_handler)

@@ -75,6 +75,8 @@ def _facts(recording: Recording, audit: Audit | None, decoder: str) -> dict[str,
         "firmware_version": recording.firmware_version,
         "gaps": [{"start_sample": start, "samples": stop - start} for start, stop in recording.spans(MISSING)],
         "outages": [{"start_sample": start, "samples": stop - start} for start, stop in recording.outages],
+        "undated": [{"start_sample": start, "samples": stop - start} for start, stop in recording.undated],
+        "clock_drift_ppm": recording.clock_drift_ppm,
         "late_samples": recording.late_samples,
         "restarts": [asdict(restart) for restart in recording.restarts],
         "clock_steps": [{"sample": step.sample, "forward_s": step.forward_s} for step in recording.clock_steps],
@@ -114,6 +116,10 @@ def _rows(recording: Recording, audit: Audit | None, decoder: str) -> list[tuple
     for restart in recording.restarts[:_LISTED]:
         rows.append(("restart", f"at {restart.sample / rate_hz:.1f} s: {printable(restart.cause)}"))
         rows += _listed([f"  {printable(line)}" for line in restart.printed.splitlines()])
+    for start, stop in recording.undated[:_LISTED]:
+        rows.append(("undated", f"{start / rate_hz:.1f} s to {stop / rate_hz:.1f} s: time of day unknown"))
+    if (drift_ppm := recording.clock_drift_ppm) is not None:
+        rows.append(("drift", f"the node's clock was off by {drift_ppm:+.0f} ppm; times of day allow for that"))
     for step in recording.clock_steps[:_LISTED]:
         rows.append(("clock", f"{step.text} at {step.sample / rate_hz:.1f} s; the times here keep to it as it was"))
     if recording.scale_is_approximate:

@@ -92,6 +92,7 @@ def _describe(status: LinkStatus, audit: Audit | None, named: bool) -> str:
         f"{status.bits_per_sample:.2f} bits/sample" if status.bits_per_sample else "",
         gaps_in_words(status.gaps, status.gap_s, status.late_share),
         f"fetching {status.backlog_s:.0f} s" if status.backlog_s > _CATCHING_UP_S else "",
+        f"{status.flash_pending_bytes // 1000} kB to come from flash" if status.flash_pending_bytes >= 1000 else "",
         f"audit {audit.text}" if audit else "",
     ]
     return "  ".join(filter(None, parts))

@@ -21,9 +21,16 @@ def write_csv(excerpt: Excerpt, path: Path) -> list[str]:
                 rows = table[first : first + _ROWS_AT_ONCE]
                 text = f"%.6f,%.{decimals}f\n" * len(rows) % tuple(rows.ravel().tolist())
                 file.write(text.replace("nan", ""))
+    notices = [
+        f"From {(excerpt.start + start) / excerpt.rate_hz:.1f} s to {(excerpt.start + stop) / excerpt.rate_hz:.1f} s "
+        "the time of day is unknown, and so are the lengths of the gaps around it. The CSV has no column to say so."
+        for start, stop in excerpt.undated()
+    ]
     if excerpt.markers() or excerpt.spans(LEAD_OFF):
-        return ["The CSV has no column for the markers and lead-off in this recording. WFDB (.hea) and EDF keep them."]
-    return []
+        notices.append(
+            "The CSV has no column for the markers and lead-off in this recording. WFDB (.hea) and EDF keep them."
+        )
+    return notices
 
 
 def _decimals(excerpt: Excerpt) -> int:

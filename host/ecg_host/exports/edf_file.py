@@ -78,6 +78,7 @@ def _annotations(
         for flag, label in FLAG_LABELS.items()
         for span in (gaps if flag == MISSING else excerpt.spans(flag))
     ]
+    spans += [(*span, "Time of day unknown") for span in excerpt.undated()]
     if padded_samples > excerpt.samples:
         spans.append((excerpt.samples, padded_samples, PADDING_LABEL))
     annotations = [

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 from fractions import Fraction
 
 from ecg_host.analysis.beats import Beats
@@ -44,13 +44,7 @@ class Excerpt:
 
     def time_at(self, position: int) -> datetime | None:
         """In the time zone in which it was recorded."""
-        origin, unix_time_s = self.recording.start_time, self.recording.unix_time_s(self.start + position)
-        if origin is None or unix_time_s is None:
-            return None
-        try:
-            return origin + timedelta(seconds=unix_time_s - origin.timestamp())
-        except OverflowError:  # a clock beyond the calendar
-            return None
+        return self.recording.time_at(self.start + position)
 
     def blocks(self) -> Iterator[Trace]:
         for trace in self.recording.blocks(self.start, self.stop, self.decoder):
@@ -66,9 +60,15 @@ class Excerpt:
         return Beats.join(parts)
 
     def spans(self, flag: int) -> list[tuple[int, int]]:
+        return self._within(self.recording.spans(flag))
+
+    def undated(self) -> list[tuple[int, int]]:
+        return self._within(self.recording.undated)
+
+    def _within(self, spans: list[tuple[int, int]]) -> list[tuple[int, int]]:
         return [
             (max(start, self.start) - self.start, min(stop, self.stop) - self.start)
-            for start, stop in self.recording.spans(flag)
+            for start, stop in spans
             if start < self.stop and stop > self.start
         ]
 

@@ -91,6 +91,8 @@ def _notes(excerpt: Excerpt) -> list[tuple[int, str]]:
     for flag, name in ((LEAD_OFF, "Lead-off"), (CLIPPED, "Clipping")):
         for start, stop in excerpt.spans(flag):
             notes += [(start, f"{name} starts"), (stop - 1, f"{name} ends")]
+    for start, stop in excerpt.undated():
+        notes += [(start, "Time of day unknown starts"), (stop - 1, "Time of day unknown ends")]
     # Readers take a comment on sample 0 for a definition of the file's own, and drop it.
     return sorted(((max(at, 1), text) for at, text in notes), key=lambda note: note[0])
 

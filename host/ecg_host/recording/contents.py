@@ -1,6 +1,7 @@
 """What a recording's bytes hold, sorted into streams. It takes the file in pieces, so it can follow a growing one."""
 
 import hashlib
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -96,6 +97,27 @@ class Contents:
                 digest.update(repr((first, last, stream.placement.origin, coding, held)).encode())
         return digest.digest()
 
+    def undated(self) -> Iterator[tuple[float, float]]:
+        """The stretch of each stream that no clock has seen. It is without end where it is the first or the last."""
+        if not any(stream.placement.is_undated for stream in self.streams.values()):
+            return
+        for stream, clocks, start, stop in self._clocks_by_stream():
+            if stream.placement.is_undated and not clocks:
+                yield start, stop
+
+    def clocked_length(self) -> tuple[int, float]:
+        """The samples and the seconds from each stream's first clock reading to its last, added up."""
+        pairs = [(clocks[0], clocks[-1]) for _, clocks, _, _ in self._clocks_by_stream() if clocks]
+        samples = sum(last.sample - first.sample for first, last in pairs)
+        return samples, sum(last.unix_us - first.unix_us for first, last in pairs) / 1e6
+
+    def _clocks_by_stream(self) -> Iterator[tuple[Stream, list[Clock], float, float]]:
+        streams = sorted(self.streams.values(), key=lambda stream: stream.placement.origin)
+        edges = [-math.inf, *(stream.placement.origin for stream in streams[1:]), math.inf]
+        clocks = [self.clocks[sample] for sample in sorted(self.clocks)]
+        for stream, start, stop in zip(streams, edges, edges[1:], strict=False):
+            yield stream, [clock for clock in clocks if start <= clock.sample < stop], start, stop
+
     def feed(self, data: bytes) -> int | None:
         """Returns the earliest position at which the signal changed."""
         self.size_bytes += len(data)
@@ -143,6 +165,9 @@ class Contents:
                 self.restarts[record.sample] = record
             case Fetched():
                 self.fetched[record.log_id] = record.position
+                if self.end:  # a later fetch adds to it
+                    self._note_change(self.end.samples)
+                    self.end = None
             case Clock():
                 self.clocks[record.sample] = record
             case ClockStep():
@@ -174,9 +199,6 @@ class Contents:
         frame = parse_frame(body, stream.frame_samples)
         if stream.frames.setdefault(frame.index, frame) is frame:
             position = stream.position(frame.index)
-            if self.end:  # a later fetch adds to it
-                self._note_change(self.end.samples)
-                self.end = None
             self._note_change(min(position, stream.end) if len(stream.frames) > 1 else position)
             stream.end = max(stream.end, position + frame.samples)
 

@@ -23,6 +23,7 @@ from ecg_host.wire.messages import Status
 from ecg_node.spec.parameters import Parameters
 
 _READ_BYTES = 1 << 20
+_LEAST_DRIFT_S = 600
 _BLOCK_SAMPLES = 1 << 18
 _MAX_READ_SAMPLES = 50_000_000  # more than 24 hours at any rate, and 450 MB
 
@@ -241,7 +242,11 @@ class Recording:
 
     @property
     def start_time(self) -> datetime | None:
-        unix_s = self.unix_time_s(0)
+        return self.time_at(0)
+
+    def time_at(self, sample: float) -> datetime | None:
+        """When a `sample` was taken, in the time zone in which the recording began. None if that is not known."""
+        unix_s = self.unix_time_s(sample)
         if unix_s is None:
             return None
         zone = timezone(timedelta(minutes=self._contents.clocks[min(self._contents.clocks)].utc_offset_min))
@@ -271,7 +276,25 @@ class Recording:
             return np.full(samples.shape, np.nan)
         times_s = [self._contents.clocks[position].unix_us / 1e6 for position in positions]
         nearest = np.clip(samples, positions[0], positions[-1])
-        return np.asarray(np.interp(nearest, positions, times_s) + (samples - nearest) / self.sample_rate_hz)
+        known_s = np.array(np.interp(nearest, positions, times_s) + (samples - nearest) / self.sample_rate_hz)
+        for start, stop in self._contents.undated():
+            known_s[(samples >= start) & (samples < stop)] = np.nan
+        return known_s
+
+    @property
+    def undated(self) -> list[tuple[int, int]]:
+        """The `(start, stop)` of each stretch whose time of day is not known, as between two power cuts.
+
+        It lies in its right order, but the gaps on either side of it have a stand-in length.
+        """
+        spans = [(int(max(start, 0)), int(min(stop, self.samples))) for start, stop in self._contents.undated()]
+        return [(start, stop) for start, stop in spans if start < stop]
+
+    @property
+    def clock_drift_ppm(self) -> float | None:
+        """How much faster the node's clock ran than the host's. None unless it was compared over ten minutes."""
+        samples, seconds = self._contents.clocked_length()
+        return 1e6 * (samples / self.sample_rate_hz / seconds - 1) if seconds >= _LEAST_DRIFT_S else None
 
     def spans(self, flag: int) -> list[tuple[int, int]]:
         """The `(start, stop)` of each stretch marked `MISSING`, `LEAD_OFF` or `CLIPPED`. Decodes nothing."""

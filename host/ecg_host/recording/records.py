@@ -13,7 +13,7 @@ MAX_NOTE_CHARACTERS = 1000
 PRESS_NOTE = "button"  # of a marker that the wearer dropped
 MAX_POSITION = 1 << 48
 
-_STREAM, _CLOCK, _MARKER, _END, _RESTART = 32, 33, 34, 35, 36
+_STREAM, _CLOCK, _MARKER, _END, _RESTART, _FETCHED = 32, 33, 34, 35, 36, 37
 _MARKER_EDIT, _CLOCK_STEP = 40, 41
 _MAX_UNIX_US = 10**17  # later than the year 5000
 _MIN_UNIX_US = -6 * 10**16  # the first century

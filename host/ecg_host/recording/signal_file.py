@@ -5,7 +5,7 @@ import os
 import tempfile
 import threading
 import weakref
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -118,6 +118,12 @@ class SignalFile(Recording):
     @property
     def start_time(self) -> datetime | None:
         return self._source.start_time
+
+    def time_at(self, sample: float) -> datetime | None:
+        try:
+            return self.start_time and self.start_time + timedelta(seconds=sample / self.sample_rate_hz)
+        except OverflowError:  # a clock beyond the calendar
+            return None
 
     def _unix_times_s(self, samples: Floats) -> Floats:
         return (self.start_time.timestamp() if self.start_time else np.nan) + samples / self.sample_rate_hz

@@ -26,7 +26,7 @@ from ecg_host.wire.frames import Frame
 from ecg_host.wire.packets import pack
 
 _HEADER_EVERY_S = 300  # of signal; any one copy of a stream's header opens all of its frames
-_LATE_LIST_VERSION = 2
+_LATE_LIST_VERSION = _UNDATED_VERSION = 2
 
 
 class Writer:
@@ -62,7 +62,9 @@ class Writer:
 
     def begin_stream(self, placement: Placement) -> None:
         self._repeat_header()
-        self._declare(placement, placement.header.parameters.format_version)
+        self._declare(
+            placement, _UNDATED_VERSION if placement.is_undated else placement.header.parameters.format_version
+        )
 
     def _declare(self, placement: Placement, version: int) -> None:
         """A file says the oldest version that can read what it holds so far, whatever the node might yet send."""
