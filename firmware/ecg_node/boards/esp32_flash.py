@@ -33,7 +33,7 @@ class Esp32Flash(Flash):
         self._piece, self._blank = bytearray(_PIECE_BYTES), b"\xff" * _PIECE_BYTES
         self._blocks_to_visit = -1  # -1 until they are counted
         self._visits_left = 0  # in this step of erasing ahead
-        _mount_as_root(vfs.VfsLfs2(self, mtime=False))  # type: ignore[arg-type]
+        _mount_as_root(vfs.VfsLfs2(self, mtime=False))  # type: ignore[abstract, arg-type]
 
     def close(self) -> None:
         _mount_as_root(self._partition)

@@ -84,14 +84,14 @@ class SpiFlash(Flash):
         return self._sectors if operation == _BLOCK_COUNT else _SECTOR_BYTES if operation == _BLOCK_SIZE else 0
 
     def _file_system(self) -> "Any":
-        device: Any = self
+        littlefs: Any = vfs.VfsLfs2
         try:
-            return vfs.VfsLfs2(device, mtime=False)
+            return littlefs(self, mtime=False)
         except OSError:
             if not self._is_unused():
                 raise ValueError("it holds other data; the manual says how to erase it") from None
-        vfs.VfsLfs2.mkfs(device)
-        return vfs.VfsLfs2(device, mtime=False)
+        littlefs.mkfs(self)
+        return littlefs(self, mtime=False)
 
     def _is_unused(self) -> bool:
         """Blank, or with no more than the start of a format that a power cut broke off."""

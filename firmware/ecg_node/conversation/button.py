@@ -29,21 +29,19 @@ class Button:
             self._has_fallen = False
             if not self._is_held:
                 self._stream.note_press()
-            self._is_held = True
-            self._down_ms = self._wanted_ms = now_ms
+            self._is_held, self._down_ms = True, now_ms
         elif self._is_held and ticks_diff(now_ms, self._down_ms) > _ONE_PRESS_MS:
             self._is_held = False
         if self._radio:
-            self._tend(self._radio, now_ms)
+            self._tend(self._radio)
 
     def _note_fall(self, _pin: object) -> None:
         self._has_fallen = True
 
-    def _tend(self, radio: Link, now_ms: int) -> None:
-        if radio.peer or self._stream.flash_state & (IS_LOGGING | FLASH_IS_FULL) != IS_LOGGING:
-            self._wanted_ms = now_ms
-        if self._wanted_ms == now_ms:
+    def _tend(self, radio: Link) -> None:
+        if self._is_held or radio.peer or self._stream.flash_state & (IS_LOGGING | FLASH_IS_FULL) != IS_LOGGING:
+            self._wanted_ms = ticks_ms()
             if radio.is_asleep:
                 radio.wake()
-        elif not radio.is_asleep and ticks_diff(now_ms, self._wanted_ms) > _AWAKE_MS:
+        elif not radio.is_asleep and ticks_diff(ticks_ms(), self._wanted_ms) > _AWAKE_MS:
             radio.sleep()

@@ -14,6 +14,10 @@ from ecg_node.spec import protocol
 from ecg_node.spec.profiles import parameters_for
 from ecg_node.storage.backlog import Backlog
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 _PRESSES_KEPT = 8
 
 
@@ -39,7 +43,7 @@ class Stream:
         self.flash_state = 0  # the flash log's bits of the status
         self.date = self.presses = b""  # messages, or nothing
         self._pressed_at: list[bytes] = []
-        self._stopped: tuple[int, int, int] | None = None  # the frame, the samples into it, and the time in ms
+        self._stopped: Any = None  # the frame, the samples into it, and the time in ms
         self.has_problem = False  # for the LED: it cannot record as it was asked to
         self.crash = text_message(protocol.CRASH, crash) if crash else b""
         self._reset_cause = protocol.RESET_CAUSES.index("exception") if crash else sampler.board.reset_cause()

@@ -55,11 +55,12 @@ class Storage:
 
     def _install(self, partition: "Any") -> None:
         """As on a new board that is then flashed: the image gets the folder's files, and keeps its others."""
+        littlefs: Any = vfs.VfsLfs2
         try:
-            target = vfs.VfsLfs2(partition)
+            target = littlefs(partition)
         except OSError:
-            vfs.VfsLfs2.mkfs(partition)
-            target = vfs.VfsLfs2(partition)
+            littlefs.mkfs(partition)
+            target = littlefs(partition)
         self._copy("", target)
 
     def _copy(self, folder: str, target: "Any") -> None:

@@ -103,7 +103,7 @@ class World:
         self._ticks_offset_us: int = config["first_tick_us"]
         self._signal = Signal(config["signal"], config["samples"])
         self._signal_start_us: int | None = None
-        self._index = 0
+        self._index = self.first_index = 0  # in the signal: now, and as the timer last started
         self._timer: object = None
         self._callback: Callable[[object], object] | None = None
         self._next_tick_us = self._period_us = 0.0
@@ -131,7 +131,7 @@ class World:
         self._next_tick_us = self.now_us + period_us
         if self._signal_start_us is None:
             self._signal_start_us = self.now_us
-        self._index = round((self.now_us - self._signal_start_us) / period_us)
+        self._index = self.first_index = round((self.now_us - self._signal_start_us) / period_us)
 
     def stop_timer(self) -> None:
         if self._callback and self.soft_timer:
