@@ -137,7 +137,7 @@ def _open_link(settings: Settings) -> "list[Link]":
     if settings.link == "ble":
         from ecg_node.links.ble import Ble
 
-        return [Ble(settings.name, settings.pair)]
+        return [Ble(settings.name, settings.pair, settings.battery_pin is not None)]
     if settings.uart_id is None:
         return []
     from ecg_node.links.uart import Uart

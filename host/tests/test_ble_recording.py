@@ -9,7 +9,8 @@ import pytest
 
 from ecg_host.capture.keys import NodeKey, load_key, save_key
 from ecg_host.errors import EcgError
-from ecg_host.links.ble import BleLink, find_node
+from ecg_host.links.ble import BleLink
+from ecg_host.links.ble_scan import find_node
 from ecg_host.recording import Recording
 from ecg_host.wire import commands
 from ecg_host.wire.messages import Challenge, Refusal, Status, parse_message
@@ -205,8 +206,38 @@ def test_a_node_that_insists_on_pairing_needs_it_and_remembers_only_its_owners_b
         assert not (node.folder / "ecg_bonds.json").exists()
         save_key("mine", KEY)
         record(air, path, seconds=2, pair=True)
-        assert len(json.loads((node.folder / "ecg_bonds.json").read_text())) == 1
+        kinds = sorted(kind for kind, _, _ in json.loads((node.folder / "ecg_bonds.json").read_text()))
+        assert kinds == [1, 2, 10]  # a bond's two secrets, and the node's identity
     assert_undisturbed(path, 2)
+
+
+def test_a_pairing_that_the_node_has_lost_is_named_with_the_way_out(path):
+    with locked_node(pair=True) as node, ble_nodes(node) as (air,):
+        save_key("mine", NodeKey(bytes(32), pair=True))
+        with pytest.raises(EcgError, match="refused"):
+            record(air, path, seconds=2)
+        node.reboot()
+        save_key("mine", NodeKey(KEY.secret, pair=True))
+        with pytest.raises(EcgError, match=f"bluetoothctl remove {air.address}"):
+            record(air, path, seconds=2)
+        air.bond_key = ""
+        record(air, path, seconds=2)
+    assert_undisturbed(path, 2)
+
+
+def test_a_pairing_outlasts_a_reboot_and_one_that_does_not_is_told_while_recording(path):
+    def reboot_twice(run):
+        run.wait_for(2)
+        node.reboot()
+        wait_until(lambda: any("restarted" in notice for notice in run.notices))
+        (node.folder / "ecg_bonds.json").unlink()
+        node.reboot()
+        wait_until(lambda: "lost that pairing" in run.notices[-1])
+        run.stop()
+
+    save_key("mine", NodeKey(KEY.secret, pair=True))
+    with locked_node(pair=True) as node, ble_nodes(node) as (air,):
+        assert len(record(air, path, reboot_twice).notices) == 2
 
 
 def test_keys_are_for_the_user_alone_and_a_name_cannot_lead_out_of_their_folder():

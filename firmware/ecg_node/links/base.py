@@ -9,6 +9,8 @@ class Link:
     is_radio = False  # anyone in range can connect, so the key applies
     peer = 0  # changes with every connection, and is 0 between them and on a wire
     errors = 0
+    is_bulk = False  # set by the writer: send as fast as the link carries, and not gently
+    is_asleep = False
 
     def __init__(self, chunk_bytes: int) -> None:
         self.chunk_bytes = chunk_bytes  # the most that one `write` takes
@@ -33,6 +35,12 @@ class Link:
 
     def drop_peer(self) -> None:
         """Hang up, where there is such a thing."""
+
+    def sleep(self) -> None:
+        """Switch the radio off, where there is one. Its peer is dropped."""
+
+    def wake(self) -> None:
+        """Switch it on again. If it cannot start now, as when memory is short, `poll` keeps trying."""
 
     def close(self) -> None:
         """Leave the hardware as the REPL expects it."""

@@ -58,6 +58,8 @@ RESET_CAUSES = ("", "power", "reset", "watchdog", "sleep", "soft reset", "except
 SERVICE_UUID = "8e6c0001-5d3b-4c57-9a41-7f0e2c9b6d15"
 STREAM_UUID = "8e6c0002-5d3b-4c57-9a41-7f0e2c9b6d15"
 COMMAND_UUID = "8e6c0003-5d3b-4c57-9a41-7f0e2c9b6d15"
+NAME_UUID = "8e6c0004-5d3b-4c57-9a41-7f0e2c9b6d15"
+ADVERTISED_NAME_CHARACTERS = 8  # all that fits beside the service
 
 
 def audit_every_frames(profile: str, rate_hz: int, frame_samples: int) -> int:

@@ -79,7 +79,7 @@ class Radio:
         self.handler = handler
 
     def gatts_register_services(self, services):
-        return ((1, 2),)
+        return ((1, 2, 3), (4,))
 
     def gatts_read(self, handle):
         command, self.command = self.command, b""
@@ -91,7 +91,7 @@ class Radio:
     def config(self, *arguments, **keywords):
         pass
 
-    active = gatts_set_buffer = gap_advertise = config
+    active = gatts_set_buffer = gatts_write = gap_advertise = config
 
 
 class Uart:

@@ -10,7 +10,7 @@ from typing import Protocol
 from ecg_host.capture.restarts import ConsoleText, quoted
 from ecg_host.capture.status import LinkStatus
 from ecg_host.errors import EcgError
-from ecg_host.links.base import Link, LinkError, LinkLostError
+from ecg_host.links.base import Link, LinkError, LinkLostError, NeedsUserError
 from ecg_host.system.background_thread import BackgroundThread
 from ecg_host.system.clocks import steady_s
 from ecg_host.system.keep_awake import keep_awake
@@ -119,6 +119,7 @@ class Conductor:
 
     async def _keep_connected(self, disk: BackgroundThread) -> None:
         conversation, retry_s, connections = self._conversation, _FIRST_RETRY_S, 0
+        has_asked_user = False
         while not conversation.is_stopping:
             try:
                 await self._converse(disk)
@@ -130,6 +131,9 @@ class Conductor:
                     isinstance(error, LinkLostError) and connections < _FIRST_CONNECTIONS
                 ):
                     raise
+                if isinstance(error, NeedsUserError) and not has_asked_user:
+                    has_asked_user = True
+                    self._tell(str(error))
                 if self.status.state == "streaming":
                     self.status.state, retry_s = "reconnecting", _FIRST_RETRY_S
             await self._link.close()
@@ -153,6 +157,7 @@ class Conductor:
 
         try:
             await self._link.open(deliver)
+            self.status.name = self._link.name  # a radio may have known only its beginning
             conversation.connected()
             self._quiet_from_s, self._longest_write_s = steady_s(), 0.0
             while True:

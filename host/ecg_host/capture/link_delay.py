@@ -66,8 +66,8 @@ class Question:
         return self._copies > 0
 
     def is_due(self, now_s: float) -> bool:
-        """Whether, at `now_s`, an answer to the last copy has had its time."""
-        return now_s - self.asked_s > self._delay.timeout_s
+        """Whether, at `now_s`, it may be asked again: soon if it was answered, else once an answer has had its time."""
+        return now_s - self.asked_s > (self._delay.timeout_s if self.is_open else _SHORTEST_TIMEOUT_S)
 
     def ask(self, now_s: float) -> None:
         """Note that a copy goes out at `now_s`."""

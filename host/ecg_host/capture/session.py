@@ -40,7 +40,6 @@ class Session:
     def __init__(self, request: Request, status: LinkStatus, is_radio: bool, tell: Callable[[str], None]) -> None:
         self.status = status
         self.heard_s = -math.inf
-        self.reply_timeout_s = 0.0
         self.has_answered = self.is_stopping = self.is_complete = False
         self.console_text = ConsoleText()
         self._request = request
@@ -107,6 +106,10 @@ class Session:
             stream_id = receiver.header.stream_id if receiver else 0
             outgoing += commands.stop(stream_id) if must_stop else commands.hello(stream_id)
         return outgoing
+
+    @property
+    def reply_timeout_s(self) -> float:
+        return 2 * self.delay.expected_s  # enough for a second try
 
     @property
     def needs_sync(self) -> bool:

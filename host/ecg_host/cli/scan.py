@@ -6,7 +6,7 @@ import asyncio
 from ecg_host.capture.keys import load_key
 from ecg_host.cli.options import positive_number
 from ecg_host.errors import EcgError
-from ecg_host.links.ble import SCAN_S, WHY_NO_NODE, scan
+from ecg_host.links.ble_scan import SCAN_S, WHY_NO_NODE, scan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

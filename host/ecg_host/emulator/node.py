@@ -89,6 +89,12 @@ class EmulatedNode:
             "unique_id": self.unique_id,
             "notify_blocks_us": 0,
             "notification_takes_us": 0,
+            "link_bytes_per_s": None,
+            "link_latency_ms": 0,
+            "disconnect_takes_ms": 100,
+            "failing_radio_starts": 0,
+            "system_free_bytes": 56000,
+            "has_wireless_stack": True,
             "usb_room_bytes": None,
             "adc_is_calibrated": True,
             "failing_adc_reads": 0,
@@ -149,8 +155,25 @@ class EmulatedNode:
         much more STM32's USB takes before it blocks, as when the host has stopped reading; None for no end.
         `battery_mv` is seen on a node whose settings gave it a `battery_pin`. So many `failing_adc_reads` raise.
         `has_switched_supply` makes it a Pyboard D from the next reboot, whose 3V3 pin has to be switched on.
+
+        Over BLE, `link_bytes_per_s` limits what the node sends (None for no limit), `link_latency_ms` delays each
+        direction, and the node learns of its own hang-up after `disconnect_takes_ms`. So many `failing_radio_starts`
+        raise. `system_free_bytes` is what an ESP32 has beside its radio; below 0, starting the radio crashes it.
+        Without `has_wireless_stack` it is a WB55 as it leaves the factory.
         """
         self.send("configure", **changes)
+
+    def fade(self, duration_ms: int) -> None:
+        """Let BLE carry nothing for so long, in either direction, without losing anything."""
+        self.send("fade", duration_ms=duration_ms)
+
+    def fail_controller(self, for_good: bool = False) -> None:
+        """Stop the advertisement with no event. If `for_good`, the firmware has to start the whole stack anew."""
+        self.send("fail_controller", for_good=for_good)
+
+    def run_for(self, duration_us: int) -> int:
+        """From now on, run only when told: this long, or until the radio has news. Returns the node's time in µs."""
+        return int(self._ask("run_for", duration_us=duration_us)["now_us"])
 
     def sprint(self, duration_ms: int) -> None:
         """Let this much of the node's time pass as fast as it can."""

@@ -16,6 +16,10 @@ class LinkLostError(LinkError):
     """It was up, so it is worth another try even before the node has answered."""
 
 
+class NeedsUserError(LinkError):
+    """Trying again may never help, so the user is told even while a recording is kept open."""
+
+
 class Link(ABC):
     name: str
     is_radio = False
@@ -27,7 +31,7 @@ class Link(ABC):
 
     @abstractmethod
     async def write(self, data: bytes) -> None:
-        """Raises `LinkError`."""
+        """Raises `LinkError`. A radio may also lose `data` without a word."""
 
     @abstractmethod
     async def close(self) -> None:

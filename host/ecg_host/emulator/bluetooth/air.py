@@ -2,6 +2,7 @@
 
 import asyncio
 import random
+import secrets
 from collections.abc import Callable
 from typing import Any
 
@@ -10,10 +11,11 @@ from dbus_fast import DBusError, Variant
 from ecg_host.emulator.bluetooth.objects import ADAPTER_PATH, CHARACTERISTIC, DEVICE, SERVICE, Objects
 from ecg_host.emulator.node import EmulatedNode, Event
 
-_FLAG_NAMES = {0x0004: "write-without-response", 0x0008: "write", 0x0010: "notify"}
-_WRITE_ENCRYPTED = 0x1000
+_FLAG_NAMES = {0x0002: "read", 0x0004: "write-without-response", 0x0008: "write", 0x0010: "notify"}
+_INSUFFICIENT_ENCRYPTION = 0x0F
 _NAME_FIELDS = (8, 9)
 _UUID_FIELD = 7
+_FAILED = "org.bluez.Error.Failed"
 
 
 class Air:
@@ -22,22 +24,29 @@ class Air:
         self.loss = 0.0  # the share of packets that vanish, in each direction
         self.in_range = True
         self.is_mute = False  # stays connected but carries nothing, until the next connection
+        self.carries_scan_response = True  # which has the name in full
         self.notifications_to_miss = 0  # as if they had come before the subscription
         self.on_notification: Callable[[Event], None] | None = None
+        self.central_address = "c0ffee000001"
+        self.bond_key = ""  # this computer's half of a pairing
         self.connections = 0
         self.address = ":".join(node.unique_id[at : at + 2] for at in range(0, 12, 2)).upper()
         self.path = f"{ADAPTER_PATH}/dev_{self.address.replace(':', '_')}"
-        self.is_connected = False
         self._node = node
         self._objects = objects
         self._random = random.Random(seed)
         self._loop = asyncio.get_running_loop()
-        self._advertisement = b""
-        self._characteristics: dict[str, tuple[int, int]] = {}  # by path: handle and flags
-        self._service: Event = {}
-        self._is_subscribed = False
-        self._connecting: asyncio.Future[int] | None = None
+        self._advertisement = self._scan_response = b""
+        self._connection = 0  # the node's handle for it
+        self._handles: dict[str, int] = {}  # by a characteristic's path
+        self._subscribed: dict[int, str] = {}
+        self._one_request = asyncio.Lock()
+        self._reply: asyncio.Future[Event] | None = None
         node.watch_radio(lambda event: self._loop.call_soon_threadsafe(self._on_event, event))
+
+    @property
+    def is_connected(self) -> bool:
+        return bool(self._connection)
 
     def drop(self, node_is_told: bool = True) -> None:
         """Break the connection, from any thread. A node that is not told is left holding a stale handle."""
@@ -46,7 +55,7 @@ class Air:
     def advertise(self) -> None:
         if not (self._advertisement and self.in_range):
             return
-        name, uuids, data = "", [], self._advertisement
+        name, uuids, data = "", [], self._advertisement + (self._scan_response if self.carries_scan_response else b"")
         while data:
             kind, value, data = data[1], data[2 : data[0] + 1], data[data[0] + 1 :]
             if kind in _NAME_FIELDS:
@@ -55,59 +64,75 @@ class Air:
                 digits = value[::-1].hex()
                 uuids.append("-".join([digits[:8], digits[8:12], digits[12:16], digits[16:20], digits[20:]]))
         heard = {"Name": Variant("s", name), "RSSI": Variant("n", self._random.randint(-60, -50))}
+        heard["Paired"] = Variant("b", bool(self.bond_key))
         if self.path in self._objects:
             self._objects.change(self.path, **heard)
             return
         texts = {"Address": self.address, "AddressType": "public", "Alias": name}
-        flags = dict.fromkeys(("Connected", "Paired", "Trusted", "ServicesResolved"), Variant("b", False))
+        flags = dict.fromkeys(("Connected", "Trusted", "ServicesResolved"), Variant("b", False))
         links = {"Adapter": Variant("o", ADAPTER_PATH), "UUIDs": Variant("as", uuids)}
         self._objects.add(
             self.path, DEVICE, **{k: Variant("s", v) for k, v in texts.items()}, **flags, **links, **heard
         )
 
-    async def call(self, path: str, member: str, arguments: list[Any]) -> None:
+    async def call(self, path: str, member: str, arguments: list[Any]) -> bytes | None:
+        """Carry out a method of the device or of one of its characteristics. Only reading returns something."""
         match member:
-            case "Connect" | "Pair":
+            case "Connect":
                 await self._connect()
-                if member == "Pair":
-                    self._objects.change(self.path, Paired=Variant("b", True))
-                if self._objects.value(self.path, "Paired"):
-                    self._node.send("pair")
+            case "Pair":
+                await self._connect()
+                await self._request("pair", key=(key := secrets.token_hex(8)))
+                self.bond_key = key
+                self._objects.change(self.path, Paired=Variant("b", True))
             case "Disconnect":
                 self.hang_up(True)
-            case "StartNotify" | "StopNotify":
-                self._is_subscribed = member == "StartNotify"
+            case "StartNotify":
+                self._subscribed[self._handle(path)] = path
+            case "StopNotify":
+                self._subscribed.pop(self._handle(path), None)
+            case "ReadValue":
+                return await self._request("read", handle=self._handle(path))
             case "WriteValue":
-                self._write(path, bytes(arguments[0]))
+                await self._write(path, bytes(arguments[0]), arguments[1]["type"].value == "request")
             case "Set":
                 self._objects.change(path, **{arguments[1]: arguments[2]})
             case _:
                 raise DBusError("org.freedesktop.DBus.Error.UnknownMethod", member)
+        return None
 
     def hang_up(self, node_is_told: bool) -> None:
-        if self.is_connected:
-            self._node.send("hang_up", firmware_is_told=node_is_told)
+        if self._connection:
+            self._node.send("hang_up", connection=self._connection, firmware_is_told=node_is_told)
             self._note_disconnected()
 
     async def _connect(self) -> None:
-        if self.is_connected:
-            return
-        mtu = 0
-        if self._advertisement and self.in_range:
-            self._connecting = self._loop.create_future()
-            self._node.send("connect", mtu=self.mtu)
-            mtu = await self._connecting
-        if not mtu:
-            raise DBusError("org.bluez.Error.Failed", "Host is down")
-        objects, service_path = self._objects, f"{self.path}/service000f"
-        self.is_connected, self.is_mute, self._advertisement = True, False, b""
-        self.connections += 1
-        objects.change(self.path, Connected=Variant("b", True))
-        objects.add(service_path, SERVICE, UUID=Variant("s", self._service["uuid"]), Device=Variant("o", self.path))
-        for handle, uuid, flags in self._service["characteristics"]:
+        async with self._one_request:
+            if self._connection:
+                return
+            if not (self._advertisement and self.in_range):
+                raise DBusError(_FAILED, "Host is down")
+            reply = await self._ask("connect", mtu=self.mtu, address=self.central_address)
+        if reply["event"] != "connected" or not self._connection:
+            raise DBusError(_FAILED, "Host is down")
+        self._objects.change(self.path, Connected=Variant("b", True))
+        if self.bond_key:
+            try:
+                await self._request("encrypt", key=self.bond_key)
+            except DBusError:  # BlueZ hangs up on a node that has lost its half, and does not say why
+                self.hang_up(True)
+                raise DBusError(_FAILED, "Software caused connection abort") from None
+        for uuid, characteristics in reply["services"]:
+            self._add_service(uuid, characteristics, reply["mtu"])
+        self._objects.change(self.path, ServicesResolved=Variant("b", True))
+
+    def _add_service(self, service_uuid: str, characteristics: list[tuple[int, str, int]], mtu: int) -> None:
+        service_path = f"{self.path}/service{characteristics[0][0] - 1:04x}"
+        self._objects.add(service_path, SERVICE, UUID=Variant("s", service_uuid), Device=Variant("o", self.path))
+        for handle, uuid, flags in characteristics:
             path = f"{service_path}/char{handle:04x}"
-            self._characteristics[path] = handle, flags
-            objects.add(
+            self._handles[path] = handle
+            self._objects.add(
                 path,
                 CHARACTERISTIC,
                 UUID=Variant("s", uuid),
@@ -115,16 +140,40 @@ class Air:
                 Flags=Variant("as", [name for bit, name in _FLAG_NAMES.items() if flags & bit]),
                 MTU=Variant("q", mtu),
             )
-        objects.change(self.path, ServicesResolved=Variant("b", True))
 
-    def _write(self, path: str, data: bytes) -> None:
-        if path not in self._characteristics:
-            raise DBusError("org.bluez.Error.Failed", "Not connected")
-        handle, flags = self._characteristics[path]
-        if flags & _WRITE_ENCRYPTED and not self._objects.value(self.path, "Paired"):
+    def _handle(self, path: str) -> int:
+        if path not in self._handles:
+            raise DBusError(_FAILED, "Not connected")
+        return self._handles[path]
+
+    async def _write(self, path: str, data: bytes, wants_response: bool) -> None:
+        fields = {"handle": self._handle(path), "data": data[: self._objects.value(path, "MTU") - 3].hex()}
+        if not self._carries():
+            return
+        if wants_response:
+            await self._request("write", wants_response=True, **fields)
+        else:
+            self._node.send("write", connection=self._connection, wants_response=False, **fields)
+
+    async def _request(self, order: str, **fields: object) -> bytes:
+        async with self._one_request:
+            reply = await self._ask(order, connection=self._connection, **fields) if self._connection else {}
+        if "error" not in reply or not self._connection:
+            raise DBusError(_FAILED, "Not connected")
+        if reply["error"] == _INSUFFICIENT_ENCRYPTION:
             raise DBusError("org.bluez.Error.NotPermitted", "Not paired")
-        if self._carries():
-            self._node.send("write", handle=handle, data=data[: self._objects.value(path, "MTU") - 3].hex())
+        if reply["error"]:
+            raise DBusError(_FAILED, f"Operation failed with ATT error: {reply['error']:#04x}")
+        return bytes.fromhex(reply["data"])
+
+    async def _ask(self, order: str, **fields: object) -> Event:
+        self._reply = self._loop.create_future()
+        self._node.send(order, **fields)
+        return await self._reply
+
+    def _answer(self, event: Event) -> None:
+        if self._reply and not self._reply.done():
+            self._reply.set_result(event)
 
     def _carries(self) -> bool:
         if not self.in_range:
@@ -132,16 +181,18 @@ class Air:
         return self.is_connected and not self.is_mute and self._random.random() >= self.loss
 
     def _on_event(self, event: Event) -> None:
-        kind = event["event"]
-        if kind == "service":
-            self._service = event
-        elif kind == "advertising":
-            self._advertisement = bytes.fromhex(event["data"])
-        elif kind == "notification":
+        kind, is_ours = event["event"], event.get("connection") == self._connection
+        if kind == "advertising":
+            self._advertisement, self._scan_response = (bytes.fromhex(event[key]) for key in ("data", "scan_response"))
+        elif kind == "connected":
+            self._connection, self.is_mute, self._advertisement = event["connection"], False, b""
+            self.connections += 1
+            self._answer(event)
+        elif kind == "notification" and is_ours:
             self._notify(event)
-        elif self._connecting and not self._connecting.done():
-            self._connecting.set_result(event.get("mtu", 0))
-        elif kind in ("disconnected", "radio_off"):
+        elif kind == "not_connected" or (kind == "response" and is_ours):
+            self._answer(event)
+        elif kind == "radio_off" or (kind == "disconnected" and is_ours):
             self._advertisement = b""
             self._note_disconnected()
 
@@ -150,13 +201,12 @@ class Air:
             self.on_notification(event)
         if self.notifications_to_miss:
             self.notifications_to_miss -= 1
-        elif self._carries() and self._is_subscribed:
-            path = next(path for path, (handle, _) in self._characteristics.items() if handle == event["handle"])
-            self._objects.change(path, Value=Variant("ay", bytes.fromhex(event["data"])))
+        elif self._carries() and event["handle"] in self._subscribed:
+            self._objects.change(self._subscribed[event["handle"]], Value=Variant("ay", bytes.fromhex(event["data"])))
 
     def _note_disconnected(self) -> None:
-        if self.is_connected:
-            self.is_connected = self._is_subscribed = False
-            self._characteristics = {}
+        self._answer({"event": "disconnected"})
+        if self._connection:
+            self._connection, self._handles, self._subscribed = 0, {}, {}
             self._objects.change(self.path, ServicesResolved=Variant("b", False), Connected=Variant("b", False))
             self._objects.remove_below(self.path)

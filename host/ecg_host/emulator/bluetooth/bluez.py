@@ -118,7 +118,9 @@ class EmulatedBluez:
             elif call.member == "StopDiscovery":
                 self._discovering.discard(str(call.sender))
             elif air := next((air for air in self.airs if str(call.path).startswith(air.path)), None):
-                await air.call(str(call.path), str(call.member), call.body)
+                value = await air.call(str(call.path), str(call.member), call.body)
+                if value is not None:
+                    reply = Message.new_method_return(call, "ay", [value])
         except DBusError as error:
             reply = Message.new_error(call, error.type, error.text)
         self._bus.send(reply)

@@ -7,7 +7,8 @@ import sys
 import chips
 import micropython
 from chips import Module
-from radio import Radio
+from lockstep import Lockstep
+from radio import Radio, uuid_text
 from repl import Repl
 from serial_lines import POLLIN, POLLOUT, Console, Line, Poll, TextStream
 from storage import Storage
@@ -29,7 +30,7 @@ def install(world: World, console: Console, uart: "Line | None", radio: Radio) -
     modules["sys"] = Module(sys, platform=platform, implementation=implementation, stdin=text, stdout=text)
     modules["select"] = Module(poll=lambda: Poll(world), POLLIN=POLLIN, POLLOUT=POLLOUT)
     modules["micropython"] = Module(micropython, kbd_intr=lambda byte: setattr(console, "interrupt_byte", byte))
-    modules["bluetooth"] = Module(BLE=lambda: radio, UUID=str)
+    modules["bluetooth"] = Module(BLE=lambda: radio, UUID=uuid_text)
     modules["time"] = Module(
         ticks_us=world.ticks_us,
         ticks_ms=world.ticks_ms,
@@ -59,6 +60,7 @@ def main() -> None:
     console = Console(world, 1)
     uart = Line(world, config["uart"]) if config["uart"] else None
     radio = Radio(world)
+    Lockstep(world, radio)
 
     def reboot(down_ms: int, cause: str, last_words: str) -> None:
         console.write_all(last_words.encode())

@@ -205,11 +205,16 @@ def build(world: World, uart: "Line | None") -> "dict[str, Module]":
     def set_frequency(frequency_hz: int) -> None:
         world.cpu_mhz = frequency_hz // 1_000_000
 
+    def system_heap(kind: int) -> "list[tuple[int, int, int, int]]":
+        free_bytes = config["system_free_bytes"] + config["system_bytes_given_back"]
+        return [(113840, free_bytes, free_bytes, free_bytes)]
+
     common = Module(Pin=Pin, UART=open_uart, reset=reset, unique_id=lambda: unhexlify(config["unique_id"]))
     common = Module(common, reset_cause=lambda: world.reset_cause, WDT=WDT, SPI=open_spi, **RESET_CAUSES)
     if is_esp32:
-        esp32 = Module(HEAP_DATA=4, idf_heap_info=lambda kind: [(113840, 56000, 55296, 56000)])
+        esp32 = Module(HEAP_DATA=4, idf_heap_info=system_heap)
         return {"machine": Module(common, ADC=ADC, DAC=Esp32Dac, Timer=Timer, freq=set_frequency), "esp32": esp32}
     machine = Module(common, Timer=MillisecondTimer, disable_irq=int, enable_irq=int)
     stm = Module(GPIOC=addressof(world.inputs) - 16, GPIO_IDR=16)
+    stm = Module(stm, rfcore_fw_version=lambda part: (1, 13, 0, 0, 5) if config["has_wireless_stack"] else (0,) * 5)
     return {"machine": machine, "pyb": Module(Pin=Pin, ADC=ADC, DAC=Stm32Dac, Timer=Timer), "stm": stm}
