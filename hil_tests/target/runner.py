@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sysconfig
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 
 import mpy_cross
@@ -131,10 +132,15 @@ class Target:
                 file.writelines(self._plain.lines[number] + "\n" for number in values.pop())
         return values
 
-    def counts_instructions(self):
-        """Whether a nanosecond of its clock is one instruction, as under QEMU's `-icount shift=0`."""
+    @cached_property
+    def instruction_ns(self):
+        """What each instruction takes by its clock: 1 or 8 under QEMU's `-icount shift=0` or `shift=3`, else None."""
         turn_ns = self.run("calibrate")[0] if self.architecture else 0
-        return 5 <= round(turn_ns) <= 8 and abs(turn_ns - round(turn_ns)) < 0.03
+        for each_ns in (1, 8):
+            instructions = turn_ns / each_ns
+            if 5 <= round(instructions) <= 8 and abs(instructions - round(instructions)) < 0.03:
+                return each_ns
+        return None
 
     def _add(self, source, name, make_plain, compiled):
         copy = self._folder / name

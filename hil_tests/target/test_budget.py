@@ -25,12 +25,16 @@ def _stream(target, profile, seconds, **options):
 
 @cache
 def _measure(target, profile, **options):
-    """The bytes sent, and the costs: ns a sample, ns in the longest slice, and bytes of heap."""
+    """The bytes sent, and the costs: a sample's, the longest slice's, and bytes of heap.
+
+    They are in instructions where those are counted, and else in ns.
+    """
     sent, costs = _stream(target, profile, 59 if target.architecture else 9, **options)  # an audit comes once a minute
-    figures = {name: 1000 * costs[name] // costs["ticks"] for name in ("stream", "connection", "idle", "loop")}
-    figures["callback"] = 1000 * costs["callback"] // costs["timed_ticks"]
-    figures["pauses"] = costs["pauses"]
-    return sent, figures | {"longest": 1000 * costs["longest"], "heap_bytes": costs["heap_bytes"]}
+    each_us = 1000 // (target.instruction_ns or 1)
+    figures = {name: each_us * costs[name] // costs["ticks"] for name in ("stream", "connection", "idle", "loop")}
+    figures["callback"] = each_us * costs["callback"] // costs["timed_ticks"]
+    figures["longest"] = each_us * costs["longest"]
+    return sent, figures | {name: costs[name] for name in ("pauses", "heap_bytes")}
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +53,7 @@ def board(target):
 
 @pytest.fixture(scope="module")
 def counting_target(board):
-    if not board.counts_instructions():
+    if not board.instruction_ns:
         pytest.skip("the budget is in instructions: it needs QEMU's -icount shift=0")
     return board
 
@@ -66,7 +70,7 @@ def test_plain_bytecode_sends_the_same_bytes(target, plain_target, profile, caps
     (sent, figures), (plain_sent, plain_figures) = _measure(target, profile), _measure(plain_target, profile)
     if target.architecture:  # on this computer other programs' time would swamp them
         with capsys.disabled():
-            print(f"\n{profile}, in ns\n  viper    {figures}\n  bytecode {plain_figures}")
+            print(f"\n{profile}\n  viper    {figures}\n  bytecode {plain_figures}")
     assert sent == plain_sent
 
 
