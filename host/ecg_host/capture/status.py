@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+from ecg_host.analysis.checkup.finding import Finding
 from ecg_host.system.clocks import WallClock
 
 
@@ -29,6 +30,7 @@ class LinkStatus:
     backlog_capacity_bytes: int | None = None
     free_heap_bytes: int | None = None
     clock: WallClock = field(default_factory=WallClock)  # the one that the recording's times are by
+    hints: list[Finding] = field(default_factory=list)  # what `ecg-host check` would say, oldest first
     done: bool = False
     has_file: bool = False  # `path` is this recording, and not an older file that it will replace
     recorded_s: float = 0.0

@@ -27,7 +27,7 @@ class Timeline:
         self._origin = 0
         self._gap_start = self._gap_end = -1
         self._sighting: tuple[int, float] | None = None  # a position of the node's, and when it was there
-        self._next_clock = self._next_health = self._notch_hz = 0
+        self._next_clock = self._next_health = self._hum_hz = 0
         self._unwritten_status: bytes | None = None
 
     @property
@@ -103,8 +103,8 @@ class Timeline:
         if position >= self._next_clock:
             self.writer.write_clock(position, moment)
             self._next_clock = position + round(_CLOCK_EVERY_S * self.header.sample_rate_hz)
-        if position >= self._next_health or status.notch_hz != self._notch_hz:  # a growing file tells its notch too
-            self._notch_hz = status.notch_hz
+        if position >= self._next_health or status.hum_hz != self._hum_hz:  # so that a growing file tells of hum too
+            self._hum_hz = status.hum_hz
             self._write_health()
             self._next_health = position + round(_HEALTH_EVERY_S * self.header.sample_rate_hz)
 

@@ -16,6 +16,7 @@ _COMMANDS = {
     "demo": "run an emulated node and record it: no hardware needed",
     "flash": "put the firmware and its settings on a board",
     "scan": "list the nodes in Bluetooth range",
+    "check": "say what is wrong with a node's signal or a file's, and what to try",
     "listen": "record from one or more nodes",
     "start": "set a node recording into its own flash, for a day away from the computer",
     "fetch": "bring over what a node has recorded into its flash",

@@ -11,7 +11,7 @@ from ecg_host.errors import EcgError
 from ecg_host.exports import refuse_replacing
 from ecg_host.inputs import main_file
 from ecg_host.recording import Recording
-from ecg_host.recording.encoder import Mains, encode_source
+from ecg_host.recording.encoder import Mains, encode_source, hum_in
 from ecg_host.system.progress import progress_bar
 from ecg_host.system.safe_files import check_output
 
@@ -67,10 +67,15 @@ def _encode(job: Job, arguments: argparse.Namespace) -> str:
             force=arguments.force,
             progress=stack.enter_context(progress_bar(total, "encoding")).update if job.show_progress else None,
         )
+    if arguments.mains is None and (hum := hum_in(source, arguments.seconds)):
+        size = "" if source.input_scale else f" of {hum[1]:.0f} µV"
+        job.tell(f"There is mains hum{size} at {hum[0]} Hz, which costs bits. `--mains auto` removes it.")
     recording = Recording(job.target)
     rate_hz = recording.sample_rate_hz
+    found = f", {recording.mains_hz} Hz hum removed" if recording.mains_hz else ", no hum found"
+    found = found if recording.mains_is_auto else ""
     return (
         f"{job.target}: {recording.samples} samples ({recording.samples / rate_hz:.1f} s at {rate_hz:g} Hz), "
         f"{recording.missing_samples or 'none'} missing, {job.target.stat().st_size} bytes, "
-        f"{recording.bits_per_sample:.2f} bits a sample in {recording.profile}"
+        f"{recording.bits_per_sample:.2f} bits a sample in {recording.profile}{found}"
     )

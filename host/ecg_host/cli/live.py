@@ -2,8 +2,10 @@
 
 import asyncio
 from collections.abc import Sequence
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 from datetime import datetime
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Protocol
 
@@ -20,6 +22,7 @@ from ecg_host.system.interrupts import on_interrupt
 
 _REDRAW_S = 0.25
 _AUDIT_EVERY_S = 3.0
+_HINT_EVERY_S = 1.0
 _PEN_LAG_S = 3.0  # the page draws this far behind the newest sample
 
 
@@ -80,7 +83,11 @@ async def record(
             page.open_browser()
         stack.enter_context(line.detached())
         publishers = [asyncio.create_task(_publish(status, decoder, line)) for status in statuses if lsl]
-        for watcher in (_redraw(statuses, audits, line), _audit(statuses, audits, decoder, line)):
+        for watcher in (
+            _redraw(statuses, audits, line),
+            _audit(statuses, audits, decoder, line),
+            _hint(statuses, line),
+        ):
             stack.callback(asyncio.create_task(watcher).cancel)
         loop = asyncio.get_running_loop()
         with on_interrupt(lambda: loop.call_soon_threadsafe(stop)):
@@ -129,6 +136,26 @@ async def _audit(statuses: Sequence[LinkStatus], audits: dict[Path, Audit], deco
                     audits[status.path] = audit
                     if audit.too_coarse:
                         tell_once(status.path, f"{status.name}: {coarseness_warning(audit)}")
+    finally:
+        await thread.close()
+
+
+async def _hint(statuses: Sequence[LinkStatus], line: StatusLine) -> None:
+    """Say once what `ecg-host check` would, and leave it in each status for the page."""
+    thread = BackgroundThread()
+    try:
+        await asyncio.sleep(_HINT_EVERY_S)
+        await thread.run(lambda: import_module("ecg_host.recording.checkup"))  # SciPy takes a second
+        from ecg_host.recording.checkup import Hints
+
+        hints = [Hints() for _ in statuses]
+        while True:
+            for status, own in zip(statuses, hints, strict=True):
+                with suppress(EcgError, OSError):  # the audit tells of a file that cannot be read
+                    for finding in await thread.run(partial(own.poll, status.path)) if status.has_file else ():
+                        line.tell(f"{status.name}: {finding.message}")
+                status.hints = own.findings
+            await asyncio.sleep(_HINT_EVERY_S)
     finally:
         await thread.close()
 

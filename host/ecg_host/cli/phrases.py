@@ -23,5 +23,5 @@ def percent_text(share: float) -> str:
 def coarseness_warning(audit: Audit) -> str:
     return (
         f"The audit measures {audit.text}: this profile is too coarse for this signal. "
-        "Try --profile fine, and check the electrodes and the mains setting."
+        "Try --profile fine, and run `ecg-host check`."
     )

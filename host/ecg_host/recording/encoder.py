@@ -27,6 +27,7 @@ from ecg_node.spec.protocol import audit_every_frames
 Mains = int | Literal["auto"] | None  # the notch: at 50 or 60 Hz, at whichever it finds, or off
 
 _BATCH_SAMPLES = 1 << 19
+_HUM_LOOK_S = 300
 
 
 def encode_source(
@@ -118,6 +119,21 @@ def encode_frames(source: Source, header: Header, samples: int) -> Iterator[list
             frames.append(flagged_frame(first_index + row, payload, own_flags, audits.get(row)))
         yield frames
         first_index += len(frames)
+
+
+def hum_in(source: Source, seconds: float | None = None) -> tuple[int, float] | None:
+    """The frequency and amplitude in µV of lasting hum in the first `seconds` of `source`, or its first minutes."""
+    rate_hz = round(source.sample_rate_hz)
+    finder = HumFinder(rate_hz, _nv_per_count(source.uv_per_count))
+    heights = []
+    for counts, _ in _whole_frames(source, rate_hz, round(min(seconds or _HUM_LOOK_S, _HUM_LOOK_S) * rate_hz)):
+        for second in counts.reshape(-1, rate_hz):
+            finder.listen(second)
+            heights.append(finder.height)
+    heard = [height for height in heights if height]
+    if len(heard) <= len(heights) / 4:
+        return None
+    return finder.mains_hz, float(np.median(heard)) / 16 * float(source.uv_per_count)
 
 
 def _nv_per_count(uv_per_count: Fraction) -> int:
