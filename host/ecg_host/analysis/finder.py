@@ -65,20 +65,20 @@ class BeatFinder:
         """Add the next `piece`, and return what that settles. Samples that it skips are a gap."""
         if self._held is None:
             self._restart(piece, piece.first_sample)
-        skipped = piece.first_sample - self._pending.stop
-        if skipped < 0:
+        if piece.first_sample < self._pending.stop:
             raise EcgError(f"A piece starts at sample {piece.first_sample}, before the end of the last one.")
-        parts = [self._pending.between(0, 0)]
-        longest_filled = self._samples(2 * BREAK_S)
-        if skipped:
-            parts.append(self._add(_gap(piece, self._pending.stop, min(skipped, longest_filled))))
-        if skipped > longest_filled:  # nothing reaches across it, so a month's gap costs no more than a second's
-            parts.append(self.finish())
-            self._restart(piece, piece.first_sample)
+        parts = [self._take(self._pending.start)]
+        margin = self._samples(BREAK_S) + 1
+        if piece.first_sample - self._pending.stop > 2 * margin:
+            # Nothing reaches across such a gap, so only its two ends are searched, and a month of it costs nothing.
+            parts += [self._add(_gap(piece, self._pending.stop, margin)), self.finish()]
+            self._restart(piece, piece.first_sample - margin)
+        if skipped := piece.first_sample - self._pending.stop:
+            parts.append(self._add(_gap(piece, self._pending.stop, skipped)))
         size = max(min(self._samples(_CHUNK_S), _CHUNK_SAMPLES), self._samples(CONTEXT_BEFORE_S))
         for start in range(piece.first_sample, piece.first_sample + len(piece.values), size):
             parts.append(self._add(_part(piece, start, start + size)))
-        return Beats.join([*parts, self._take(self._pending.start)])
+        return Beats.join(parts)
 
     def finish(self) -> Beats:
         """The signal has ended: return the rest."""
