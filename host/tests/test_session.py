@@ -3,13 +3,16 @@
 from contextlib import suppress
 from datetime import UTC, datetime
 from fractions import Fraction
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from ecg_host import EcgError, Recording
 from ecg_host.capture.session import Session
 from ecg_host.capture.status import LinkStatus, Request
 from ecg_host.signals import MISSING
+from ecg_host.system import clocks
 from ecg_host.wire import fields
 from ecg_host.wire.frames import Frame
 from ecg_host.wire.messages import Header
@@ -68,6 +71,22 @@ def test_a_node_that_claims_an_absurd_position_cannot_spoil_what_was_recorded(tm
         play(tmp_path / "a.ecgz", script)
     recording = Recording(tmp_path / "a.ecgz")
     assert (recording.samples, recording.damaged_frames) == (720, 0)
+
+
+def test_readings_of_the_clock_run_on_evenly_past_a_step(tmp_path, monkeypatch):
+    now = SimpleNamespace(steady_s=0, offset_s=NOON.timestamp())
+    monkeypatch.setattr(clocks, "_read_both", lambda: (now.steady_s + now.offset_s, now.steady_s))
+    link = LinkStatus("n", tmp_path / "a.ecgz")
+    session = Session(Request(), link, False, lambda _: None)
+    for now.steady_s in range(0, 181, 60):
+        now.offset_s -= 500 * (now.steady_s == 120)
+        said = file_of([header(7), status(7, 0, now.steady_s // 2)])
+        session.receive(said, now.steady_s, link.clock.now())
+        session.commands_due(now.steady_s)
+    session.close(180)
+    recording, seconds = Recording(link.path), np.arange(180)
+    np.testing.assert_allclose(recording.unix_time_s(360 * seconds) - NOON.timestamp(), seconds, atol=1e-3)
+    assert [(step.sample, step.forward_s) for step in recording.clock_steps] == [(120 * 360, -500)]
 
 
 def try_crafted_conversation(chance, path):
