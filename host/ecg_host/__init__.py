@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ecg_host.analysis.beats import Beats
     from ecg_host.analysis.finder import BeatFinder, detect_beats
     from ecg_host.analysis.metrics import prd, prdn
-    from ecg_host.api import decode, emulate, encode, export, fetch, listen, start
+    from ecg_host.api import decode, emulate, encode, export, fetch, listen, start, stream
     from ecg_host.decoders import DECODER_NAMES, make_decoder
     from ecg_host.errors import EcgError
     from ecg_host.recording import Recording, append_marker
@@ -41,6 +41,7 @@ __all__ = [
     "prd",
     "prdn",
     "start",
+    "stream",
 ]
 _MODULES = (
     "errors",
