@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from ecg_host.codec.codec import Codec
 from ecg_host.codec.hum_finder import HumFinder
 from ecg_host.codec.notch import AutoNotch, Notch
+from ecg_node.spec import layout
 from ecg_node.spec.profiles import NAMES, parameters_for
 from support.codec_cases import any_frames, any_parameters, shortened
 from support.extremes import extreme_frames, real_ecg
@@ -35,6 +36,19 @@ def test_payloads(target, case):
     frames = extreme_frames(parameters.frame_samples)
     expected = [payload.hex() for payload in Codec(parameters).encode(frames)]
     assert target.run("encode", frames, packed=parameters.pack()) == expected
+
+
+def test_the_last_doubling_of_the_step(target, monkeypatch):
+    """It makes the payload's bound certain, but no known signal gets that far unless the budget is made harsher."""
+    changes = [("_HEAD_START_BYTES", 0), ("_BYTES_A_DOUBLING", 1)]
+    for name, value in changes:
+        monkeypatch.setattr(layout, name, value)
+    parameters = shortened(parameters_for("holter", 360, 5000), 2).replace(budget=4)
+    codec, frames = Codec(parameters), extreme_frames(parameters.frame_samples)
+    payloads = codec.encode(frames)
+    assert codec.decode(payloads).steps.max() == parameters.step << layout.level_bits(parameters)
+    printed = target.run("encode", frames, fresh=True, packed=parameters.pack(), layout_changes=changes)
+    assert printed == [payload.hex() for payload in payloads]
 
 
 @pytest.mark.parametrize("rate_hz", [128, 250, 360, 500])

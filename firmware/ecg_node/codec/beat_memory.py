@@ -1,7 +1,8 @@
 # mypy: disable-error-code=misc
 """What a frame's earlier beats say of the next difference. The variables are those of "Earlier beats" in docs/codec.md.
 
-These functions run for every measurement. They name no global, which would cost an exception handler on each call.
+These functions run for every measurement. A global or a further buffer would cost each call as much as eight lines, so
+they name none, and one buffer holds both their state and the frame's history.
 """
 
 from array import array
@@ -25,46 +26,47 @@ _MARGIN = const(32)
 _ABOVE_ANY_COST = const(1 << 12)
 _BLEND_BIAS = const(1024)
 
-# The slots of the state. The beat model reads the first five, of which the first three lie above _BLEND_BIAS.
+# The slots of the state. The beat model shares the first six, of which the first three lie above _BLEND_BIAS.
 _LAST = const(0)
 _COMING = const(1)
 _AFTER = const(2)
 _SPREAD = const(3)
 _RECALLED_AGE = const(4)
-_NOW = const(5)  # the latest difference's place in the history
-_PEAK = const(6)
-_AGE = const(7)
-_HAS_ONSET = const(8)
-_BEATS = const(9)  # earlier ones, in use
-_MOST_BEATS = const(10)
+_LATEST = const(5)  # the difference to take in, within ±63 and above _ZERO
+_NOW = const(6)  # the byte that holds it in the history
+_PEAK = const(7)
+_AGE = const(8)
+_HAS_ONSET = const(9)
+_BEATS = const(10)  # earlier ones, in use
+_MOST_BEATS = const(11)
 # Then for each earlier beat, the latest first: how far back it lies, and the costs of its three candidates.
-_RECORDS = const(11)
+_RECORDS = const(12)
 _RECORD_BYTES = const(16)
 
 
-def new_state(parameters: Parameters) -> "array[int]":
-    """The state at a frame's start."""
-    blend = [_BLEND_BIAS, _BLEND_BIAS, _BLEND_BIAS, 0, 0]
-    onsets = [_PADDING - 1, _FIRST_PEAK, _REFRACTORY, 0, 0, parameters.beats]
+def first_state(parameters: Parameters) -> "array[int]":
+    """The memory's first words at a frame's start."""
+    records_end = 4 * _RECORDS + _RECORD_BYTES * parameters.beats
+    blend = [_BLEND_BIAS, _BLEND_BIAS, _BLEND_BIAS, 0, 0, _ZERO]
+    onsets = [records_end + _PADDING - 1, _FIRST_PEAK, _REFRACTORY, 0, 0, parameters.beats]
     return array("i", blend + onsets + [0] * (4 * parameters.beats))
 
 
-def new_history(parameters: Parameters) -> bytearray:
-    """Room for a frame's differences."""
-    history = bytearray(_PADDING + parameters.measurements * parameters.windows_per_frame)
-    for place in range(_PADDING):
-        history[place] = _ZERO
-    return history
+def new_memory(parameters: Parameters) -> bytearray:
+    """Room for the state, and after it for the history: a byte for each difference of a frame."""
+    start = 4 * len(first_state(parameters))
+    memory = bytearray(start + _PADDING + parameters.measurements * parameters.windows_per_frame)
+    for place in range(start, start + _PADDING):
+        memory[place] = _ZERO
+    return memory
 
 
 @micropython.viper
-def note(state: ptr32, difference: int, history: ptr8) -> int:
-    """Add a difference within ±63 to the history, and line the earlier beats up if it is an onset.
-
-    Returns how many earlier beats there are to `recall`.
-    """
+def note(state: ptr32) -> object:
+    """Add the latest difference to the history, and line the earlier beats up if it is an onset."""
+    difference = state[_LATEST] - _ZERO
     state[_NOW] = state[_NOW] + 1
-    history[state[_NOW]] = difference + _ZERO
+    ptr8(state)[state[_NOW]] = state[_LATEST]
     size = (difference >> 31 | 1) * difference
     peak = state[_PEAK] - (state[_PEAK] >> 7)
     age = state[_AGE] + 1
@@ -80,18 +82,21 @@ def note(state: ptr32, difference: int, history: ptr8) -> int:
         age = 0
     state[_AGE] = age
     state[_PEAK] = peak if peak >> 8 >= size else size << 8
-    return state[_BEATS]
+    return None
 
 
 @micropython.viper
-def recall(near: ptr8, record: ptr32, misses: ptr8) -> int:
-    """Score each candidate on the latest three differences, then blend the best. Returns the sum of their weights.
+def recall(record: ptr32, near: ptr8) -> object:
+    """Score each candidate on the latest three differences, then blend the best.
 
-    Call it with the history and the state. The first two arguments live in registers, so they go on to walk through
-    those: `record` from beat to beat, and `near` to the third difference before the one that matches the latest.
+    Call it with the memory and MISSES. Those two arguments live in registers, so they go on to walk the memory:
+    `record` from beat to beat, and `near` to the third difference before the one that matches the latest.
     """
     state = record
-    origin = int(uint(near)) + state[_NOW] - 3
+    misses = near
+    if not state[_BEATS]:
+        return None
+    origin = int(uint(state)) + state[_NOW] - 3
     first_record = int(uint(state)) + 4 * _RECORDS
     records_end = state[_BEATS] * _RECORD_BYTES + first_record
     near = ptr8(origin)
@@ -143,4 +148,4 @@ def recall(near: ptr8, record: ptr32, misses: ptr8) -> int:
     spread = spread * inverse >> 21
     state[_SPREAD] = spread if spread < 255 else 255
     state[_RECALLED_AGE] = state[_AGE] + 1 if state[_AGE] < 255 else 255
-    return total
+    return None

@@ -1,14 +1,14 @@
-# mypy: disable-error-code=misc
-"""The beat model, and the choice of a level under it. The variables are those of "The beat model" in docs/codec.md.
-
-These functions run for every measurement. They name no global, which would cost an exception handler on each call.
-"""
+# mypy: disable-error-code="misc, arg-type"
+"""The beat model, and the choice of a level under it. The variables are those of "The beat model" in docs/codec.md."""
 
 from array import array
 
 import micropython
 from micropython import const
 
+from ecg_node.codec import beat_memory, range_coder
+from ecg_node.codec.memory import aligned
+from ecg_node.spec import beat_tables
 from ecg_node.spec.layout import level_bits
 from ecg_node.spec.parameters import Parameters
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _BIAS = const(0x20000000)  # as in the range coder
 _LEVEL_BIAS = const(1 << 17)  # likewise
+_WEIGHTS = aligned(beat_tables.WEIGHTS)
 _MOST_DIFFERENCE = const(63)
 _FIRST_SURPRISE = const(64)
 _EVEN_MISFIT = const(112)
@@ -35,13 +36,15 @@ _ROWS = const(293)
 _OCTAVES = const(256)
 _PULLS = const(512)
 
-# The slots of what the beat memory recalls. The first three lie above _BLEND_BIAS.
+# The slots that are shared with the beat memory. The first three lie above _BLEND_BIAS, and the last above _ZERO.
 _RECALLED = const(0)
 _COMING = const(1)
 _AFTER = const(2)
 _SPREAD = const(3)
 _AGE = const(4)
+_LATEST = const(5)
 _BLEND_BIAS = const(1024)
+_ZERO = const(64)
 
 # The slots of the state. The first six lie above _BIAS.
 _LEVEL = const(0)
@@ -54,19 +57,18 @@ _SURPRISE = const(6)
 _MISFIT = const(7)
 _SCALE = const(8)
 _PULL = const(9)
-_DOUBLINGS = const(10)
-_MOST_DOUBLINGS = const(11)
-_HOLD = const(12)
-_LEAD = const(13)
-_THRIFT = const(14)
+_MOST_DOUBLINGS = const(10)
+_HOLD = const(11)
+_LEAD = const(12)
+_THRIFT = const(13)
 
 
-def new_state(parameters: Parameters) -> "array[int]":
+def first_state(parameters: Parameters) -> "array[int]":
     """The state at a frame's start."""
     p = parameters
     signed = [_BIAS, _BIAS, _BIAS + 1, _BIAS, _BIAS, _BIAS]
     fixed = [level_bits(p), p.hold, p.lead, p.thrift]
-    return array("i", signed + [_FIRST_SURPRISE, _EVEN_MISFIT, 0, 0, 0] + fixed)
+    return array("i", signed + [_FIRST_SURPRISE, _EVEN_MISFIT, 0, 0] + fixed)
 
 
 def set_first_level(state: "array[int]", level: int) -> None:
@@ -74,14 +76,10 @@ def set_first_level(state: "array[int]", level: int) -> None:
     state[_LEVEL] = level - _LEVEL_BIAS + _BIAS
 
 
-def set_doublings(state: "array[int]", due: int) -> None:
-    """The step of the next block is doubled `due` times, as far as that can be."""
-    state[_DOUBLINGS] = min(max(due, 0), state[_MOST_DOUBLINGS])
-
-
 @micropython.viper
-def predict(state: ptr32, lookups: ptr8, last: int, blend: ptr32, weights: ptr32) -> int:
-    """Take in the difference `last`, which lies within ±63, and describe the next one. Returns its scale."""
+def _predict(state: ptr32, lookups: ptr8, blend: ptr32, weights: ptr32) -> object:
+    """Take in the latest difference and describe the next. Tables are arguments, as globals would slow each call."""
+    last = blend[_LATEST] - _ZERO
     recalled = blend[_RECALLED] - _BLEND_BIAS
     coming = blend[_COMING] - _BLEND_BIAS
     after = blend[_AFTER] - _BLEND_BIAS
@@ -136,34 +134,56 @@ def predict(state: ptr32, lookups: ptr8, last: int, blend: ptr32, weights: ptr32
     state[_MEAN] = (((second >> 16 & 255) - 128) * (slow >> 2) + mean >> 4) + _BIAS
     state[_SCALE] = first & 255
     state[_PULL] = lookups[(state[_SCALE] >> 2) + _PULLS] * state[_THRIFT]
-    return state[_SCALE]
+    return None
 
 
 @micropython.viper
-def choose(state: ptr32, index: int, values: ptr32, differences: ptr32, means: ptr32, scales: ptr16) -> int:
-    """Turn the value at `index` into the range coder's symbol, in its four arrays. Returns it, held within ±63."""
-    doublings = state[_DOUBLINGS]
-    if doublings - state[_MOST_DOUBLINGS]:
-        value = values[index]
-        rise = value - (state[_LEVEL] - (_BIAS - _LEVEL_BIAS) << 5)
-        behind = (rise >> 31 | 1) << 5 if (rise + 32) >> 6 else rise
-        ahead = values[index + 1] - value
-        if (ahead + 32) >> 6:
-            ahead = (ahead >> 31 | 1) << 5
-        offset = (rise << 5) - behind * state[_HOLD] + ahead * state[_LEAD] >> doublings
-        difference = offset >> 10
-        lean = state[_MEAN] - (difference << 6) - (_BIAS + 32)
-        if (lean + 32) >> 6:
-            lean = (lean >> 31 | 1) << 5
-        if (lean * state[_PULL] >> 9) + (offset & 1023) >= 512:
-            difference += 1
-        state[_LEVEL] = (difference << doublings) + state[_LEVEL]
-        means[index] = state[_MEAN]
-        scales[index] = state[_SCALE]
-    else:
-        difference = scales[index] = 0
-        means[index] = _BIAS
-    values[index] = difference + _LEVEL_BIAS
-    differences[index] = difference + _BIAS
-    sign = difference >> 31 | 1
-    return difference if difference * sign <= _MOST_DIFFERENCE else sign * _MOST_DIFFERENCE
+def choose(index: int, stop: int, doublings: int, model: object, memory: object) -> object:
+    """Turn the values in the range coder's `levels`, from `index` up to `stop`, into its symbols.
+
+    The step is doubled `doublings` times, as far as that can be.
+    """
+    state = ptr32(model)
+    values = ptr32(range_coder.levels)
+    differences = ptr32(range_coder.differences)
+    means = ptr32(range_coder.means)
+    scales = ptr16(range_coder.scales)
+    blend = ptr32(memory)
+    note = beat_memory.note
+    recall = beat_memory.recall
+    predict = _predict
+    misses = beat_tables.MISSES
+    lookups = beat_tables.LOOKUPS
+    weights = _WEIGHTS
+    if doublings < 0:
+        doublings = 0
+    while index - stop:
+        note(memory)
+        recall(memory, misses)
+        predict(model, lookups, memory, weights)
+        if doublings < state[_MOST_DOUBLINGS]:
+            value = values[index]
+            rise = value - (state[_LEVEL] - (_BIAS - _LEVEL_BIAS) << 5)
+            behind = (rise >> 31 | 1) << 5 if (rise + 32) >> 6 else rise
+            ahead = values[index + 1] - value
+            if (ahead + 32) >> 6:
+                ahead = (ahead >> 31 | 1) << 5
+            offset = (rise << 5) - behind * state[_HOLD] + ahead * state[_LEAD] >> doublings
+            difference = offset >> 10
+            lean = state[_MEAN] - (difference << 6) - (_BIAS + 32)
+            if (lean + 32) >> 6:
+                lean = (lean >> 31 | 1) << 5
+            if (lean * state[_PULL] >> 9) + (offset & 1023) >= 512:
+                difference += 1
+            state[_LEVEL] = (difference << doublings) + state[_LEVEL]
+            means[index] = state[_MEAN]
+            scales[index] = state[_SCALE]
+        else:
+            difference = scales[index] = 0
+            means[index] = _BIAS
+        values[index] = difference + _LEVEL_BIAS
+        differences[index] = difference + _BIAS
+        sign = difference >> 31 | 1
+        blend[_LATEST] = (difference if difference * sign <= _MOST_DIFFERENCE else sign * _MOST_DIFFERENCE) + _ZERO
+        index += 1
+    return None

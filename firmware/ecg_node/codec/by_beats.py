@@ -4,8 +4,6 @@
 import micropython
 
 from ecg_node.codec import beat_memory, beat_model, range_coder, sensing
-from ecg_node.codec.memory import aligned
-from ecg_node.spec import beat_tables
 from ecg_node.spec.layout import BLOCK_ROWS, context_start, difference_bits, doublings_due
 from ecg_node.spec.parameters import Parameters
 
@@ -31,42 +29,28 @@ def slices(encoder: "Encoder", parameters: Parameters) -> "Generator[bool]":
     measurements, budget = parameters.measurements, parameters.budget
     shape, order = sensing.shape_and_order(parameters)
     first_scale = context_start(parameters)[1]
-    first_model, model = beat_model.new_state(parameters), beat_model.new_state(parameters)
-    first_memory, memory = beat_memory.new_state(parameters), beat_memory.new_state(parameters)
-    history = beat_memory.new_history(parameters)
+    first_model, model = beat_model.first_state(parameters), beat_model.first_state(parameters)
+    first_memory, memory = beat_memory.first_state(parameters), beat_memory.new_memory(parameters)
     coder, payload = range_coder.new_state(difference_bits(parameters)), encoder.payload
-    # A local costs a fraction of an attribute, and all of these are needed for every measurement.
-    note, recall, predict, choose = beat_memory.note, beat_memory.recall, beat_model.predict, beat_model.choose
-    values, differences, means, scales = (
-        range_coder.levels,
-        range_coder.differences,
-        range_coder.means,
-        range_coder.scales,
-    )
-    misses, lookups, weights = beat_tables.MISSES, beat_tables.LOOKUPS, aligned(beat_tables.WEIGHTS)
+    values = range_coder.levels
+    sense, choose, put = sensing.sense, beat_model.choose, range_coder.put
     while True:
-        rows_done = payload_bytes = last = 0
+        rows_done = payload_bytes = 0
         for _ in range(parameters.windows_per_frame):
             row = 0
             while row < measurements:
                 yield row > 0
                 count = BLOCK_ROWS if row + BLOCK_ROWS < measurements else measurements - row
-                sensing.sense(encoder.samples, values, row, count, shape, order)
-                if rows_done:
-                    beat_model.set_doublings(model, doublings_due(payload_bytes, rows_done, budget))
-                else:
-                    _copy(len(model), model, first_model)
-                    _copy(len(memory), memory, first_memory)
+                sense(encoder.samples, values, row, count, shape, order)
+                if not rows_done:
+                    _copy(len(first_model), model, first_model)
+                    _copy(len(first_memory), memory, first_memory)
                     values[0] = values[0] + 16 >> 5
                     beat_model.set_first_level(model, range_coder.describe_first(first_scale))
                 if not row:
-                    yield True  # a window's first slice shares its time with the framer
-                for index in range(0 if rows_done else 1, count):
-                    if note(memory, last, history):
-                        recall(history, memory, misses)
-                    predict(model, lookups, last, memory, weights)
-                    last = choose(model, index, values, differences, means, scales)
-                payload_bytes = range_coder.put(0, count, coder, payload)
+                    yield True  # a window's first slice shares its time with the notch
+                choose(0 if rows_done else 1, count, doublings_due(payload_bytes, rows_done, budget), model, memory)
+                payload_bytes = put(0, count, coder, payload)
                 row += count
                 rows_done += count
         encoder.payload_stop = range_coder.finish(coder, payload)

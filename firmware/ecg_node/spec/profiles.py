@@ -11,7 +11,7 @@ _BANDED = {
     "saver": (120, 80000, 8, 7, 8),
     "holter": (120, 46700, 6, 5, 29),  # eight frames are under four minutes
 }
-_HOLTER_BEATS = 8
+_HOLTER_BEATS = 6
 _HOLTER_THRIFT = 8
 _HOLTER_BUDGET = 12
 _MOST_PER_SECOND = 256

@@ -6,10 +6,13 @@ import micropython
 from samples import windows
 
 from ecg_node.codec import Encoder
+from ecg_node.spec import layout
 from ecg_node.spec.parameters import Parameters
 
 
-def main(packed):
+def main(packed, layout_changes=()):
+    for name, value in layout_changes:
+        setattr(layout, name, value)
     parameters = Parameters.unpack(packed)
     encoder = Encoder(parameters)
     for number, window in enumerate(windows(parameters.window), 1):

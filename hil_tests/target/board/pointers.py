@@ -39,4 +39,4 @@ ptr32 = _cast(uctypes.UINT32)
 
 
 def ptr8(target):
-    return uctypes.bytearray_at(target, 0xFFFF) if type(target) is int else target
+    return uctypes.bytearray_at(uint(target), 0xFFFF) if type(target) in (int, uctypes.struct) else target
