@@ -26,7 +26,7 @@ from ecg_node.spec.layout import (
 )
 from ecg_node.spec.parameters import Parameters
 
-_FEW_FRAMES = 6  # up to here, one by one is quicker than in step
+_FEW_FRAMES = 10  # up to here, one by one is quicker than in step
 _PULLS = np.frombuffer(PULLS, np.uint8).astype(np.int64)
 
 

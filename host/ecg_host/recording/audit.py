@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
@@ -54,11 +55,17 @@ class Auditor:
         stride = 1 << ((len(audited) - 1) // _MAX_WINDOWS).bit_length()  # a power of two keeps earlier results in use
         known, self._powers = self._powers, {key: powers for key, powers in self._powers.items() if key[0] != decoder}
         rows = []
-        for stream, frame in audited[::stride]:
-            key = decoder, stream.position(frame.index) + stream.placement.header.parameters.window
-            self._powers[key] = known[key] if key in known else self._measure_window(stream, frame, decoder)
-            if (powers := self._powers[key]) is not None:
-                rows.append(powers)
+        for _, group in groupby(audited[::stride], key=lambda pair: id(pair[0])):
+            streams, frames = zip(*group, strict=True)
+            stream = streams[0]
+            starts = [stream.position(frame.index) for frame in frames]
+            spans = [(start, start + stream.placement.header.parameters.window) for start in starts]
+            self._rebuilder.expect(stream, [span for span in spans if (decoder, span[1]) not in known], decoder)
+            for frame, (_, stop) in zip(frames, spans, strict=True):
+                key = decoder, stop
+                self._powers[key] = known[key] if key in known else self._measure_window(stream, frame, decoder)
+                if (powers := self._powers[key]) is not None:
+                    rows.append(powers)
         if not rows:
             return None
         error, power, variance = np.mean(rows, axis=0)

@@ -1,5 +1,6 @@
 """From a stream's frames to its samples, through a decoder."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
@@ -8,6 +9,7 @@ from ecg_host.codec.codec import Codec
 from ecg_host.decoders import make_decoder
 from ecg_host.decoders.base import Decoder
 from ecg_host.recording.contents import Stream
+from ecg_host.recording.frame_cache import FrameCache
 from ecg_host.signals import MISSING, Flags, Floats, runs_of
 from ecg_host.wire.messages import Header
 from ecg_node.spec.parameters import Parameters
@@ -19,6 +21,7 @@ class Rebuilder:
     def __init__(self) -> None:
         self.notices: list[str] = []
         self.codec = lru_cache(maxsize=8)(Codec)
+        self._cache = FrameCache()
         self._decoder = lru_cache(maxsize=4)(self._build_decoder)
 
     def context_samples(self, header: Header, name: str) -> tuple[int, int]:
@@ -27,14 +30,22 @@ class Rebuilder:
         window = header.parameters.window
         return (decoder.history_windows * window, decoder.lookahead_windows * window) if decoder else (0, 0)
 
+    def expect(self, stream: Stream, spans: Iterable[tuple[int, int]], name: str) -> None:
+        """These `(start, stop)` are about to be rebuilt. Frames that are slow one by one are decoded together now."""
+        parameters = stream.placement.header.parameters
+        if parameters.beats:
+            indices = [index for start, stop in spans for index in self._indices(stream, start, stop, name)]
+            frames = [stream.frames[index] for index in indices if index in stream.frames]
+            self._cache.prepare(self.codec(parameters), frames)
+
     def rebuild(self, stream: Stream, start: int, stop: int, name: str) -> tuple[Floats, Flags]:
         """Positions `start` to `stop` of the recording, in counts."""
         header = stream.placement.header
         parameters = header.parameters
         window, frame_samples = parameters.window, parameters.frame_samples
         history, lookahead = self.context_samples(header, name)
-        first = stream.frame_at(start - history)
-        indices = range(first, stream.frame_at(stop - 1 + lookahead) + 1)
+        indices = self._indices(stream, start, stop, name)
+        first = indices.start
         frames = [frame for index in indices if (frame := stream.frames.get(index)) and not frame.is_empty]
 
         counts = np.full((len(indices) * parameters.windows_per_frame, window), np.nan)
@@ -45,7 +56,11 @@ class Rebuilder:
         start, stop = start - stream.position(first), stop - stream.position(first)
 
         if frames:
-            measured = self.codec(parameters).decode([frame.payload for frame in frames])
+            codec = self.codec(parameters)
+            if parameters.beats:
+                measured = self._cache.decode(codec, stream, frames)
+            else:
+                measured = codec.decode([frame.payload for frame in frames])
             slots = np.array([frame.index - first for frame in frames])
             if not measured.valid.all():
                 flags[slots[~measured.valid]] = MISSING
@@ -63,6 +78,10 @@ class Rebuilder:
         wanted_counts, wanted_flags = counts.ravel()[start:stop], flags.ravel()[start:stop]
         wanted_counts[wanted_flags & MISSING != 0] = np.nan
         return wanted_counts, wanted_flags
+
+    def _indices(self, stream: Stream, start: int, stop: int, name: str) -> range:
+        history, lookahead = self.context_samples(stream.placement.header, name)
+        return range(stream.frame_at(start - history), stream.frame_at(stop - 1 + lookahead) + 1)
 
     def _solve(self, header: Header, name: str, measurements: Floats, steps: Floats) -> Floats:
         decoder = self._decoder(header.parameters, header.sample_rate_hz, name)
