@@ -1,4 +1,4 @@
-"""Train the `learned` decoder's two networks: python tools/train_learned.py [--data DIR]
+"""Train the `learned` decoder's three networks: python tools/train_learned.py [--data DIR]
 
 It needs PyTorch (the `train` extra) and uses one core. With no options it makes the weights that ship.
 """
@@ -9,19 +9,19 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from training import banded, scattered
+from training import banded, holter, scattered
 from training.model import Model
 from training.signals import Signals
 
 from ecg_host.decoders.learned.grid import Singles
-from ecg_host.decoders.learned.network import WEIGHTS_PATH
+from ecg_host.decoders.learned.network import HOLTER_WEIGHTS_PATH, WEIGHTS_PATH
 from ecg_host.errors import EcgError
 from ecg_host.inputs.physionet import Data
 from ecg_host.system.safe_files import staged
 
-LESSONS = {"banded": banded, "scattered": scattered}
-STEPS = {"banded": 36000, "scattered": 24000}
-PEAK_RATE = 3.5e-3
+LESSONS = {"banded": banded, "scattered": scattered, "holter": holter}
+STEPS = {"banded": 36000, "scattered": 24000, "holter": 4000}
+PEAK_RATES = {"banded": 3.5e-3, "scattered": 3.5e-3, "holter": 5e-4}
 WARM_UP_STEPS = 100
 CHECKPOINT_STEPS = 500
 
@@ -33,6 +33,8 @@ def train(family: str, signals: Signals, steps: int, seed: int, checkpoint: Path
         torch.optim.Muon(model.matrices, weight_decay=0.03, adjust_lr_fn="match_rms_adamw"),
         torch.optim.AdamW(model.others, betas=(0.9, 0.99), weight_decay=0, fused=True),
     ]
+    if family == "holter":  # a short run from trained weights, on any CPU: Muon needs bfloat16
+        optimizers = [torch.optim.AdamW(model.parameters, betas=(0.9, 0.99), weight_decay=0, fused=True)]
     done = 0
     if checkpoint.exists():
         done, values, states = torch.load(checkpoint, weights_only=True)
@@ -46,8 +48,9 @@ def train(family: str, signals: Signals, steps: int, seed: int, checkpoint: Path
         loss = next(losses)
         loss.backward()
         is_sound = torch.nn.utils.clip_grad_norm_(model.parameters, 0.5).isfinite()
+        rate = PEAK_RATES[family] * min(step / WARM_UP_STEPS, 1, (1 - step / steps) / 0.8 + 0.005)
         for optimizer in optimizers:
-            optimizer.param_groups[0]["lr"] = PEAK_RATE * min(step / WARM_UP_STEPS, 1, (1 - step / steps) / 0.8 + 0.005)
+            optimizer.param_groups[0]["lr"] = rate
             if is_sound:
                 optimizer.step()
             optimizer.zero_grad()
@@ -67,7 +70,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="a folder that holds mitdb/, ludb/, nstdb/ (default: ECG_HOST_DATA)")
     parser.add_argument("--out", type=Path, default=WEIGHTS_PATH, help="default: the file that ships")
-    parser.add_argument("--only", choices=LESSONS, help="train one network, and keep the other that --out holds")
+    parser.add_argument("--holter-out", type=Path, default=HOLTER_WEIGHTS_PATH, help="likewise, for holter's network")
+    parser.add_argument("--only", choices=LESSONS, help="train one network, and keep the others")
     parser.add_argument("--steps", type=int, help=f"for each network (default: {STEPS})")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--checkpoints", type=Path, default=Path("build/training"), help="a run resumes from these")
@@ -80,10 +84,11 @@ def main() -> None:
         steps = arguments.steps or STEPS[family]
         checkpoint = arguments.checkpoints / f"{family}-seed{arguments.seed}-{steps}.pt"
         weights = train(family, signals, steps, arguments.seed, checkpoint)
-        arrays = dict(np.load(arguments.out)) if arguments.out.exists() else {}
-        arrays.update({f"{family}.{name}": value.astype(np.float16) for name, value in weights.items()})
-        with staged(arguments.out, force=True) as scratch:
-            np.savez(scratch / arguments.out.name, **arrays)
+        out, prefix = (arguments.holter_out, "banded") if family == "holter" else (arguments.out, family)
+        arrays = dict(np.load(out)) if out.exists() else {}
+        arrays.update({f"{prefix}.{name}": value.astype(np.float16) for name, value in weights.items()})
+        with staged(out, force=True) as scratch:
+            np.savez(scratch / out.name, **arrays)
 
 
 if __name__ == "__main__":

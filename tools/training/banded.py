@@ -1,6 +1,6 @@
 """Lessons for the network that serves banded matrices."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 
 import numpy as np
@@ -15,7 +15,7 @@ from ecg_node.spec.parameters import Parameters
 from training.model import Model, Tensor
 from training.signals import LUDB_LONGEST_S, Signals, log_uniform
 
-_MV_PER_COUNT = 0.0005
+MV_PER_COUNT = 0.0005
 _CROP_TOKENS = 120
 _BATCH_CROPS = 32
 _POOL_CROPS = 16384
@@ -40,12 +40,18 @@ def new_model() -> Model:
 
 
 def losses(model: Model, signals: Signals, random: np.random.Generator) -> Iterator[Tensor]:
+    return pooled_losses(model, lambda: _crops(signals, random), _USES, random)
+
+
+def pooled_losses(
+    model: Model, more_crops: Callable[[], Iterator[Tensor]], uses: float, random: np.random.Generator
+) -> Iterator[Tensor]:
     """The error on a batch of crops, relative to that of plain interpolation."""
     pool = torch.empty(_POOL_CROPS, _CROP_TOKENS, INPUTS + OUTPUTS + STRIDE, dtype=torch.bfloat16)
     made = used = 0
     while True:
-        while made < _POOL_CROPS // 8 + used / _USES:
-            for crop in _crops(signals, random):
+        while made < _POOL_CROPS // 8 + used / uses:
+            for crop in more_crops():
                 pool[made % _POOL_CROPS] = crop
                 made += 1
         used += _BATCH_CROPS
@@ -59,19 +65,24 @@ def losses(model: Model, signals: Signals, random: np.random.Generator) -> Itera
 def _crops(signals: Signals, random: np.random.Generator) -> Iterator[Tensor]:
     parameters = _draw_parameters(random)
     rate_hz, window = parameters.rate_hz, parameters.window
-    solver = _solver(window, parameters.measurements, parameters.spread, parameters.seed, rate_hz)
     runs, seconds = (4, LUDB_LONGEST_S) if random.random() < 0.38 else (1, 56)
     originals = np.stack([signals.draw(random, seconds * rate_hz // window * window, rate_hz) for _ in range(runs)])
-    counts = np.rint(originals / _MV_PER_COUNT).astype(np.int64).reshape(-1, window)
+    counts = np.rint(originals / MV_PER_COUNT).astype(np.int64).reshape(-1, window)
     steps = banded.row_steps(parameters)
-    measured = banded.quantize(banded.sense(counts, parameters), parameters) * steps * _MV_PER_COUNT
+    measured = banded.quantize(banded.sense(counts, parameters), parameters) * steps * MV_PER_COUNT
     for original, measurements in zip(originals, np.split(measured, runs), strict=True):
-        evidence = solver.gather(measurements, np.full(len(measurements), steps.mean() * _MV_PER_COUNT))
-        wanted: Floats = solver.to_grid.across_windows(original.reshape(-1, window) - evidence.interpolated)
-        error = np.sqrt(np.mean(wanted**2) + 0.01 * np.mean(evidence.factors[:, 0] ** 2) + 1e-6)
-        parts = [evidence.tokens, evidence.factors.reshape(-1, OUTPUTS) / error, wanted.reshape(-1, STRIDE) / error]
-        table = torch.from_numpy(np.concatenate(parts, axis=1, dtype=np.float32)).bfloat16()
-        yield from table[: len(table) // _CROP_TOKENS * _CROP_TOKENS].unflatten(0, (-1, _CROP_TOKENS))
+        yield from crops_of(original, measurements, np.full(len(measurements), steps.mean() * MV_PER_COUNT), parameters)
+
+
+def crops_of(original: Floats, measurements: Floats, steps_mv: Floats, p: Parameters) -> Iterator[Tensor]:
+    """What the network is shown of one signal's measurements, beside what it should make of them. All is in mV."""
+    solver = _solver(p.window, p.measurements, p.spread, p.seed, p.rate_hz)
+    evidence = solver.gather(measurements, steps_mv)
+    wanted: Floats = solver.to_grid.across_windows(original.reshape(-1, p.window) - evidence.interpolated)
+    error = np.sqrt(np.mean(wanted**2) + 0.01 * np.mean(evidence.factors[:, 0] ** 2) + 1e-6)
+    parts = [evidence.tokens, evidence.factors.reshape(-1, OUTPUTS) / error, wanted.reshape(-1, STRIDE) / error]
+    table = torch.from_numpy(np.concatenate(parts, axis=1, dtype=np.float32)).bfloat16()
+    yield from table[: len(table) // _CROP_TOKENS * _CROP_TOKENS].unflatten(0, (-1, _CROP_TOKENS))
 
 
 def _draw_parameters(random: np.random.Generator) -> Parameters:
@@ -98,7 +109,7 @@ def _draw_parameters(random: np.random.Generator) -> Parameters:
         seed=int(random.integers(1, 4)),
         sample_bits=24,
         rate_hz=rate_hz,
-        step=max(round(mean_step_mv * window / rows / _MV_PER_COUNT), window // rows),
+        step=max(round(mean_step_mv * window / rows / MV_PER_COUNT), window // rows),
         hold=hold * pulls,
         lead=(hold - int(random.integers(1, 3))) * pulls,
     )
