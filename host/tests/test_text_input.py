@@ -76,7 +76,6 @@ def test_a_date_with_two_readings_is_not_guessed(tmp_path):
         ("time,ecg\n0,5\n1e-320,1\n", {}, "never advances"),
         ("", {}, "is empty"),
         ("time,ecg\n", {}, "no column of numbers"),
-        (b"PK\x03\x04" + bytes(100), {}, "spreadsheet"),
         (bytes(range(256)) * 9, {}, "not text"),
     ],
     ids=lambda value: value[:24] if isinstance(value, str) else "",

@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from ecg_host.cli.options import tell
 from ecg_host.errors import EcgError
+from ecg_host.inputs import main_file
 from ecg_host.system.progress import progress_bar
 
 
@@ -44,10 +45,19 @@ def convert_file(convert: Convert, arguments: argparse.Namespace) -> None:
 
 
 def convert_folder(
-    convert: Convert, arguments: argparse.Namespace, suffixes: tuple[str, ...], target_name: Callable[[Path], str]
+    convert: Convert,
+    arguments: argparse.Namespace,
+    suffixes: tuple[str, ...],
+    target_name: Callable[[Path], str],
+    extras: tuple[str, ...] = (),
 ) -> None:
-    """Convert each file with one of `suffixes`. One that fails does not stop the rest."""
-    pairs = _plan(arguments.input, arguments.output, suffixes, target_name)
+    """`convert` each file of the input folder that has one of `suffixes`, to its `target_name`.
+
+    One that fails does not stop the rest. Files with a suffix among `extras` are converted too, but beside the others
+    they give way to a namesake, and one that cannot be read is only left out.
+    """
+    pairs = _plan(arguments.input, arguments.output, suffixes, extras, target_name)
+    optional = extras if any(source.suffix.lower() in suffixes for source, _ in pairs) else ()
     arguments.output.mkdir(exist_ok=True)
     failures = 0
     with progress_bar(len(pairs), "converting", "files") as bar:
@@ -57,25 +67,31 @@ def convert_folder(
                 tell(f"{source.name}: {message}")
             if summary:
                 print(summary, flush=True)
-            failures += not summary
+            elif source.suffix.lower() in optional:
+                tell(f"{source.name}: Left out.")
+            else:
+                failures += 1
             bar.update(1)
     if failures:
         raise EcgError(f"{failures} of {len(pairs)} files failed, for the reasons above.")
 
 
 def _plan(
-    folder: Path, output: Path, suffixes: tuple[str, ...], target_name: Callable[[Path], str]
+    folder: Path, output: Path, suffixes: tuple[str, ...], extras: tuple[str, ...], target_name: Callable[[Path], str]
 ) -> list[tuple[Path, Path]]:
     if output.is_file() or (not output.exists() and output.suffix.lower() in (".ecgz", ".csv", ".hea", ".edf")):
         raise EcgError(f"{folder} is a folder, so the output must be one too, and {output} is a file's name.")
     sources: dict[str, Path] = {}
-    for source in sorted(folder.iterdir()):
-        if source.suffix.lower() in suffixes and source.is_file() and not source.name.startswith("."):
+    for source in sorted(folder.iterdir(), key=lambda path: (path.suffix.lower() in extras, path)):
+        if source.suffix.lower() in suffixes + extras and source.is_file() and not source.name.startswith((".", "~$")):
             name = target_name(source)
-            if (other := sources.setdefault(name.casefold(), source)) != source:
+            if (other := sources.setdefault(name.casefold(), source)) == source or main_file(source) == other:
+                continue
+            if source.suffix.lower() not in extras:
                 raise EcgError(f"{other} and {source} would both be written to {name}. Rename or move one of them.")
+            tell(f"{source.name}: Left out, as {other.name} is written to {name}.")
     if not sources:
-        raise EcgError(f"{folder} holds no {', '.join(suffixes)} file. Check the folder's name.")
+        raise EcgError(f"{folder} holds no {', '.join(suffixes + extras)} file. Check the folder's name.")
     return [(source, output / target_name(source)) for source in sources.values()]
 
 

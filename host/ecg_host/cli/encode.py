@@ -17,10 +17,14 @@ from ecg_host.system.safe_files import check_output
 
 _MAINS: dict[str, Mains] = {"auto": "auto", "50": 50, "60": 60, "off": None}
 _FOLDER_SUFFIXES = (".hea", ".edf", ".bdf", ".csv", ".tsv", ".txt")
+# These often hold something else, such as a list of subjects or another file's settings.
+_FOLDER_EXTRAS = (".mat", ".npy", ".npz", ".wav", ".xlsx", ".xls", ".json")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("input", type=Path, metavar="INPUT", help="a WFDB record, an EDF or text file, or a folder")
+    parser.add_argument(
+        "input", type=Path, metavar="INPUT", help="WFDB, EDF, text, Excel, JSON, MATLAB, NumPy or WAV; or a folder"
+    )
     parser.add_argument("output", type=Path, metavar="OUT.ecgz", help="the recording to write, or a folder")
     add_profile(parser)
     add_input_options(parser)
@@ -40,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     if main_file(arguments.input).is_dir():
-        convert_folder(_encode, arguments, _FOLDER_SUFFIXES, lambda source: f"{source.stem}.ecgz")
+        convert_folder(_encode, arguments, _FOLDER_SUFFIXES, lambda source: f"{source.stem}.ecgz", _FOLDER_EXTRAS)
     else:
         convert_file(_encode, arguments)
 

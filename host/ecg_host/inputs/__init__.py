@@ -10,13 +10,29 @@ from numpy.typing import ArrayLike
 
 from ecg_host.arguments import real_array
 from ecg_host.errors import EcgError
+from ecg_host.inputs.arrays.json_file import read_json
+from ecg_host.inputs.arrays.matlab_file import read_matlab
+from ecg_host.inputs.arrays.numpy_file import read_numpy
 from ecg_host.inputs.counts import flags_of, to_source
-from ecg_host.inputs.edf_file import is_edf, read_edf
+from ecg_host.inputs.edf_file import read_edf
+from ecg_host.inputs.formats import Format, format_of
 from ecg_host.inputs.lead import BLOCK_SAMPLES, DEFAULT_MAX_GAP_HOURS, Blocks, Choices, Lead, unit_named
 from ecg_host.inputs.resample import CODEC_RATES, RateRange, check_rate
+from ecg_host.inputs.spreadsheet import read_workbook
 from ecg_host.inputs.text import read_text
+from ecg_host.inputs.wav_file import read_wav
 from ecg_host.inputs.wfdb_record import header_of, read_wfdb
 from ecg_host.signals import Source
+
+_READERS = {
+    Format.EDF: read_edf,
+    Format.EXCEL: read_workbook,
+    Format.JSON: read_json,
+    Format.MATLAB: read_matlab,
+    Format.NUMPY: read_numpy,
+    Format.TEXT: read_text,
+    Format.WAV: read_wav,
+}
 
 
 def open_source(
@@ -28,7 +44,11 @@ def open_source(
     max_gap_hours: float = DEFAULT_MAX_GAP_HOURS,
     rates: RateRange = CODEC_RATES,
 ) -> Source:
-    """One lead of a WFDB record, an EDF file or a text file. `rate_hz` and `unit` overrule what the file says."""
+    """One lead of the signal file at `path`: `channel`, or the one that is plainly the ECG.
+
+    `rate_hz` and `unit` overrule what the file says. Holes may add up to `max_gap_hours`. A rate outside `rates` is
+    resampled.
+    """
     unit = None if unit is None else _checked_unit(unit)
     if rate_hz is not None:
         check_rate(rate_hz)
@@ -80,11 +100,14 @@ def _read(path: Path, choices: Choices) -> Lead:
     if header and header.is_file():
         return read_wfdb(header, choices)
     if path.is_dir():
-        raise EcgError(f"{path} is a folder. Name a WFDB record, an EDF file or a text file in it.")
+        raise EcgError(f"{path} is a folder. Name a signal file in it.")
     if not path.exists():
         raise EcgError(f"There is no file or WFDB record named {path}. Check the name.")
     if not path.is_file():
         raise EcgError(f"{path} is a pipe or a device, which cannot be read twice. Save its data to a file first.")
     if path.suffix.lower() == ".ecgz":
         raise EcgError(f"{path} is a recording already. `ecg-host decode` turns it into a signal file.")
-    return read_edf(path, choices) if is_edf(path) else read_text(path, choices)
+    try:
+        return _READERS[format_of(path)](path, choices)
+    except EcgError as error:
+        raise EcgError(f"{path}: {error}") from error

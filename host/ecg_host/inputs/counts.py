@@ -39,8 +39,12 @@ def to_source(lead: Lead, rates: RateRange = CODEC_RATES) -> Source:
     lead = into_range(lead, rates)
     survey = _survey(lead)
     reach = max(-survey.low, survey.high) if uv_per_unit else (survey.high - survey.low + 1) // 2
-    if reach > MAX_COUNT:
-        lead, exact = _coarser(lead, math.ceil((reach + 1) / MAX_COUNT)), False
+    assert lead.per_count is not None
+    factor = math.ceil((reach + 1) / MAX_COUNT) if reach > MAX_COUNT else 1
+    if uv_per_unit and survey.swing * lead.per_count * uv_per_unit >= 1:  # 32 bits may make steps finer than any use
+        factor = max(factor, math.ceil(_FINEST_UV / (lead.per_count * uv_per_unit)))
+    if factor > 1:
+        lead, exact = _coarser(lead, factor), False
         survey = _survey(lead)
     if not exact:
         lead = _admit_rounding(lead, survey)

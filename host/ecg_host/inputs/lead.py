@@ -20,10 +20,24 @@ DEFAULT_MAX_GAP_HOURS = 24  # a gap costs a file a few bytes, and whoever fills 
 _LONGEST_GAP_HOURS = 90 * 24  # what a recording can hold
 _FULL_GAP_RATE_HZ = 1000  # above this rate an hour of hole is more work, and counts for more
 
-_PREFIXES = {"": "V", "m": "mV", "milli": "mV", "u": "uV", "μ": "uV", "micro": "uV", "mikro": "uV", "n": "nV"}
-_VOLTS = re.compile(r"(|m|milli|u|μ|mi[ck]ro|n)v(?:olts?)?")
+_PREFIXES = {
+    "": "V",
+    "m": "mV",
+    "milli": "mV",
+    "u": "uV",
+    "μ": "uV",
+    "micro": "uV",
+    "mikro": "uV",
+    "mc": "uV",
+    "n": "nV",
+}
+_VOLTS = re.compile(r"(|m|milli|u|μ|mi[ck]ro|mc|n)v(?:olts?)?")
 _CYRILLIC = {"мв": "mv", "мкв": "uv"}
 _ECG = re.compile(r"e[ck]g|экг|心電|心电|electrocardio|elektrokardio", re.IGNORECASE)
+_DERIVED = re.compile(
+    r"(?<![a-z])(?:hrv?|rri?|ibi|bpm|pulse?|resp)(?![a-z])|rate|quality|status|peak|imped|lead.?off", re.IGNORECASE
+)
+_SLOWEST_LEAD_HZ = 50
 _STANDARD_LEAD = re.compile(r"(?:lead ?|ml)?(?:i{1,3}|av[rlf]|v[1-9]?|mcl[1-6])", re.IGNORECASE)
 
 Blocks = Iterator[tuple[Floats, Flags]]
@@ -73,12 +87,14 @@ def unit_named(text: str) -> str | None:
 
 
 def says_ecg(name: str) -> bool:
-    return bool(_ECG.search(name))
+    """Is `name` an ECG's, and not that of something drawn from one, such as "ECG HR"?"""
+    return bool(_ECG.search(name)) and not _DERIVED.search(name)
 
 
-def first_ecg(names: Sequence[str]) -> int | None:
-    """The first channel that is named like an ECG lead."""
-    return next((i for i, name in enumerate(names) if says_ecg(name) or _STANDARD_LEAD.fullmatch(name.strip())), None)
+def first_ecg(names: Sequence[str], rates_hz: Sequence[float]) -> int | None:
+    """The first channel that is named like an ECG lead. One too slow to show a beat comes last."""
+    leads = [i for i, name in enumerate(names) if says_ecg(name) or _STANDARD_LEAD.fullmatch(name.strip())]
+    return min(leads, key=lambda i: rates_hz[i] < _SLOWEST_LEAD_HZ, default=None)
 
 
 def quoted(text: str) -> str:

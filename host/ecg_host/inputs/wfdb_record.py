@@ -22,36 +22,47 @@ from ecg_host.inputs.lead import (
     unit_named,
 )
 from ecg_host.inputs.resample import check_rate
+from ecg_host.inputs.wfdb_header import mended, names_file
 from ecg_host.signals import Floats
 
 _MAX_SKEW_OR_FRAME_SAMPLES = 4096
+_SAMPLE_BYTES = {"8": 1, "80": 1, "212": 1.5, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4}
+_PADDING_FRAMES = 3
 
 
 def header_of(path: Path) -> Path | None:
     """The header that `path` stands for: itself, or the one beside a signal file or a record name."""
-    if path.suffix == ".hea":
+    if path.suffix.lower() == ".hea":
         return path
-    header = path.with_suffix(".hea") if path.suffix == ".dat" else Path(f"{path}.hea")
-    return header if header.is_file() and (path.suffix == ".dat" or not path.is_file()) else None
+    if not path.is_file() and (header := Path(f"{path}.hea")).is_file():
+        return header
+    header = path.with_suffix(".hea") if path.suffix else path
+    is_its_own = header != path and header.is_file() and (path.suffix == ".dat" or names_file(header, path.name))
+    return header if is_its_own else None
 
 
 def read_wfdb(header_path: Path, choices: Choices) -> Lead:
+    """The lead that `choices` select of the record whose header is at `header_path`."""
     import wfdb
 
     channel = choices.channel
-    name = str(header_path.absolute().with_suffix(""))
     with _explained(header_path):
-        header = wfdb.rdheader(name, rd_segments=True)
+        sound = mended(header_path)
+        header = wfdb.rdheader(sound.name, rd_segments=True)
         segmented = isinstance(header, wfdb.MultiRecord)
         layout = next(segment for segment in header.segments if segment) if segmented else header
         names = [text or "" for text in layout.sig_name or ()]
+        names = [name if own.isascii() else own for name, own in zip(names, sound.descriptions or names, strict=False)]
         if not names:
             raise EcgError(f"{header_path} lists no signal. Check that it is the header of an ECG record.")
-        index = (first_ecg(names) or 0) if channel is None else find_channel(names, channel)
+        rates_hz = [header.fs * (size or 1) for size in layout.samps_per_frame]
+        index = (first_ecg(names, rates_hz) or 0) if channel is None else find_channel(names, channel)
         per_frame = int(layout.samps_per_frame[index] or 1)
         gain = Fraction(str(layout.adc_gain[index]))
-        check_rate(header.fs * per_frame)
+        check_rate(choices.rate_hz or rates_hz[index])
         _check_sizes(header_path, header)
+        notices = [chosen_notice(names, index)] if channel is None and len(names) > 1 else []
+        notices += [] if segmented else _about_length(header, index, Path(sound.name).parent)
         if segmented:
             choices.check_gap(_empty_frames(header), header.fs, f"from an empty segment of {header_path}")
 
@@ -60,7 +71,7 @@ def read_wfdb(header_path: Path, choices: Choices) -> Lead:
 
     def read(start: int, stop: int | None) -> Floats:
         with _explained(header_path):
-            record = wfdb.rdrecord(name, start, stop, channels=[index], smooth_frames=False)
+            record = wfdb.rdrecord(sound.name, start, stop, channels=[index], smooth_frames=False)
             values: Floats = record.e_p_signal[0]
         # Segments may each have their own gain, so their common step has to be searched for.
         return values if segmented else np.rint(values * abs(float(gain)))
@@ -82,9 +93,28 @@ def read_wfdb(header_path: Path, choices: Choices) -> Lead:
         float(header.fs * per_frame),
         unit_named(layout.units[index] or "mV"),
         per_count=None if segmented else (1 / abs(gain)).limit_denominator(10**9),
-        start_time=header.base_datetime if header.base_date else None,
-        notices=(chosen_notice(names, index),) if channel is None and len(names) > 1 else (),
+        start_time=sound.start_time,
+        notices=tuple(notices),
     )
+
+
+def _about_length(header: Any, index: int, folder: Path) -> list[str]:
+    """A signal file may hold more than its header states."""
+    if not header.sig_len or header.fmt[index] not in _SAMPLE_BYTES:
+        return []
+    file_name = header.file_name[index]
+    per_frame = sum(
+        size or 1 for name, size in zip(header.file_name, header.samps_per_frame, strict=True) if name == file_name
+    )
+    size_bytes = (folder / file_name).stat().st_size - (header.byte_offset[index] or 0)
+    extra = (
+        int(size_bytes / _SAMPLE_BYTES[header.fmt[index]] / per_frame)
+        - header.sig_len
+        - max(skew or 0 for skew in header.skew)
+    )
+    if extra <= _PADDING_FRAMES:
+        return []
+    return [f"Left out {extra} frames of the signal file that lie beyond the {header.sig_len} that the header states."]
 
 
 def _check_sizes(header_path: Path, header: Any) -> None:

@@ -86,7 +86,7 @@ class SignalFile(Recording):
 
     def _keep(self, first: int, counts: Counts, flags: Flags) -> None:
         for flag, spans in self._flag_spans.items():
-            for start, stop in runs_of(flags & flag):
+            for start, stop in runs_of(flags & flag != 0):
                 continues = spans and spans[-1][1] == first + start
                 spans.append((spans.pop()[0] if continues else first + start, first + stop))
         if (flags != MISSING).any():  # what is never written reads as zeros, which stand for a gap

@@ -66,6 +66,7 @@ PLAIN = {
     "time last": ("ecg,time\n" + rows("{},{}", MV, TIME_S), {}, MV),
     "channel by name": ("t,I,II\n" + rows("{},{},{}", TIME_S, _OTHER, ADC), {"channel": "ii"}, ADC),
     "channel by number": (rows("{},{},{}", TIME_S, _OTHER, ADC), {"channel": "2"}, ADC),
+    "two counts and a space": (rows("{} {}", _OTHER, ADC), {**RATE, "channel": "1"}, ADC),
     "notes beside": ("t,ecg,note\n" + rows("{},{},{}", TIME_S, MV, np.where(INDEX % 500, "", '"up, 2"')), {}, MV),
 }
 

@@ -10,19 +10,29 @@ from itertools import pairwise
 
 from ecg_host.errors import EcgError
 from ecg_host.inputs.lead import quoted
-from ecg_host.inputs.text.cells import LEAD_OFF_MARK, clean, is_missing, is_stamp, match_number
-from ecg_host.inputs.text.settings import is_unit_setting, listed_columns
+from ecg_host.inputs.table.cells import (
+    BROKEN_CELLS,
+    LEAD_OFF_MARK,
+    clean,
+    is_comment,
+    is_missing,
+    is_stamp,
+    label_of,
+    match_number,
+)
+from ecg_host.inputs.table.settings import is_unit_setting
+from ecg_host.inputs.text.names import column_names
+from ecg_host.inputs.text.watch import watch_export
 
-_COMMENT_MARKS = ("#", "//", "%")
 ONE_COLUMN, SPACES = "\n", " "  # as separators
 
 _SEPARATORS = ("\t", ";", "|", ",", ONE_COLUMN, SPACES)  # the earlier wins a tie
-_BROKEN_CELLS = ("inf", "-inf", "infinity", "-infinity", "ovf", "#n/a", "#value!", "#div/0!", "#ref!", "#num!")
-_MAX_COLUMNS = 256
+MAX_COLUMNS = 256
 _SAMPLE_LINES = 200
 _SAMPLE_CELLS = 60_000
 _LOG_PREFIX = re.compile(r"\s*\"?\d\d?:\d\d:\d\d[.,:]\d+ ->")
-_UNIT_CELL = re.compile(r"[(\[]?(?:[mµμun]?(?:V|s|sec|volts?|seconds)|[hms:.]{5,}|counts|adu)?[)\]]?", re.IGNORECASE)
+_TWO_COUNTS = re.compile(r"\d{3} \d{3}")  # far more often than one number with its thousands set off
+_DIGIT = re.compile(r"\d")
 
 
 class Kind(Enum):
@@ -67,27 +77,33 @@ class Layout:
     consecutive_rows: int  # how many of the sample are the first rows
 
 
-def is_comment(line: str) -> bool:
-    text = line.lstrip(' \t"')
-    return text.startswith(_COMMENT_MARKS) and not text.lower().startswith(_BROKEN_CELLS)
-
-
-def find_layout(lines: list[str], channel_given: bool) -> Layout:
-    numeric = [line for line in lines if re.search(r"\d", line) and not is_comment(line)]
-    # Settings may outnumber the rows of a short file, but they come first.
-    body = [line for line in numeric[len(numeric) // 2 :] if LEAD_OFF_MARK not in line] or numeric
-    body = body[:: len(body) // _SAMPLE_LINES + 1]
-    if sum(map(len, body)) > _SAMPLE_CELLS * 4:
-        body = body[-4:]
+def find_dialect(lines: list[str]) -> Dialect:
+    """The way to split `lines` that leaves the most cells readable."""
+    body = _body(lines)
     serial_log = 2 * sum(bool(_LOG_PREFIX.match(line)) for line in body) > len(body)
     dialect = max((Dialect(mark, serial_log) for mark in _SEPARATORS), key=lambda dialect: _score(dialect, body))
     if not _score(dialect, body):
         example = f" in rows such as {quoted(body[0].strip())}" if body else ""
         raise EcgError(f"It has no column of numbers{example}. Check that it is the file with the samples.")
+    return dialect
+
+
+def find_layout(lines: list[str], channel_given: bool) -> Layout:
+    """The layout of a table that begins with `lines`. `channel_given` says that the user expects several columns."""
+    dialect, body = find_dialect(lines), _body(lines)
     layout = _layout_in(dialect, lines, body)
     if dialect.separator == "," and _commas_are_decimal(layout, body, channel_given):
         return _layout_in(replace(dialect, separator=ONE_COLUMN), lines, body)
     return layout
+
+
+def _body(lines: list[str]) -> list[str]:
+    """A few lines that are all but sure to be data."""
+    numeric = [line for line in lines if _DIGIT.search(line) and not is_comment(line)]
+    # Settings may outnumber the rows of a short file, but they come first.
+    body = [line for line in numeric[len(numeric) // 2 :] if LEAD_OFF_MARK not in line] or numeric
+    body = body[:: len(body) // _SAMPLE_LINES + 1]
+    return body[-4:] if sum(map(len, body)) > _SAMPLE_CELLS * 4 else body
 
 
 def _kind(cell: str) -> Kind:
@@ -101,7 +117,9 @@ def _score(dialect: Dialect, lines: Sequence[str]) -> float:
     rows = [dialect.split(line) for line in lines]
     if dialect.separator != ONE_COLUMN and 2 * sum(len(row) > 1 + dialect.serial_log for row in rows) < len(rows):
         return 0
-    kinds = Counter(_kind(cell) for row in rows for cell in row[:_MAX_COLUMNS])
+    if dialect.separator == ONE_COLUMN and sum(bool(_TWO_COUNTS.match(row[-1])) for row in rows) > 0.9 * len(rows):
+        return 0
+    kinds = Counter(_kind(cell) for row in rows for cell in row[:MAX_COLUMNS])
     readable = kinds[Kind.NUMBER] + kinds[Kind.STAMP]
     return readable / (readable + kinds[Kind.TEXT]) if kinds[Kind.NUMBER] else 0
 
@@ -109,14 +127,17 @@ def _score(dialect: Dialect, lines: Sequence[str]) -> float:
 def _layout_in(dialect: Dialect, lines: list[str], body: list[str]) -> Layout:
     rows = [dialect.split(line) for line in body]
     width = Counter(map(len, rows)).most_common(1)[0][0]
-    if width > _MAX_COLUMNS:
+    if width > MAX_COLUMNS:
         raise EcgError(f"Its rows have {width} values each. Save one sample a row, or one lead alone on one line.")
     kinds = [_column_kind([row[column] for row in rows if column < len(row)]) for column in range(width)]
-    start = _find_start(dialect, kinds, lines)
+    label = Counter(label_of(row[dialect.serial_log]) for row in rows if row[dialect.serial_log :]).most_common(1)[0][0]
+    start = _find_start(dialect, kinds, label, lines)
     first = [dialect.split(line) for line in lines[start : start + _SAMPLE_CELLS // width] if not is_comment(line)]
     first = [row for row in first if len(row) >= width]
     sample = [[row[column] for row in first + rows if len(row) >= width] for column in range(width)]
-    names = _names(dialect, lines[:start], width)
+    names = column_names(lines[:start], width, lambda line: _header_cells(dialect, line, width))
+    if not any(names) and width > 1 and kinds[-1] == Kind.EMPTY:  # the rows end in a separator, and the header does not
+        names = [*column_names(lines[:start], width - 1, lambda line: _header_cells(dialect, line, width - 1)), ""]
     if not any(names) and start and dialect.separator not in (ONE_COLUMN, SPACES):
         header = dialect.split(lines[start - 1])
         if len(header) > width > 1 and {*map(_kind, filter(None, header))} == {Kind.TEXT}:
@@ -129,17 +150,32 @@ def _column_kind(cells: list[str]) -> Kind:
     return kinds.most_common(1)[0][0] if kinds else Kind.EMPTY
 
 
-def _find_start(dialect: Dialect, kinds: list[Kind], lines: list[str]) -> int:
+def _find_start(dialect: Dialect, kinds: list[Kind], label: str, lines: list[str]) -> int:
     """The first whole row, or the faulty rows just above it, which must not pass for a header."""
-    start = next((at for at, line in enumerate(lines) if _is_whole_row(dialect, kinds, line)), None)
+
+    def is_setting(line: str) -> bool:
+        """Such as "rate: 250", above values that have another `label` or none."""
+        return any(label_of(cell) not in ("", label) for cell in dialect.split(line)[dialect.serial_log :][:1])
+
+    whole = (at for at, line in enumerate(lines) if _is_whole_row(dialect, kinds, line) and not is_setting(line))
+    start = next(whole, None)
     if start is None:
         raise EcgError("Its rows do not share one shape. Save it as a table with one sample a row.")
     for at in reversed(range(start)):
-        if _is_faulty_row(dialect, kinds, lines[at]):
+        if _is_faulty_row(dialect, kinds, lines[at]) and not is_setting(lines[at]):
             start = at
         elif lines[at].strip():
             break
-    return start
+    return start + _heads_columns(dialect, kinds, lines, start)
+
+
+def _heads_columns(dialect: Dialect, kinds: list[Kind], lines: list[str], at: int) -> bool:
+    """pandas numbers its columns and BIOPAC counts their samples, both beside an empty first cell."""
+    cells, *below = map(dialect.split, lines[at : at + 2])
+    if kinds[0] == Kind.EMPTY or cells[0] or not below or not all(map(str.isdecimal, filter(None, cells))):
+        return False
+    is_top = not any(line.strip() for line in lines[:at])
+    return (cells[1:2] == ["0"] and is_top) or bool(below[0] and re.fullmatch(r"0[.,]?0*", below[0][0]))
 
 
 def _is_whole_row(dialect: Dialect, kinds: list[Kind], line: str) -> bool:
@@ -148,7 +184,7 @@ def _is_whole_row(dialect: Dialect, kinds: list[Kind], line: str) -> bool:
         return False
     if LEAD_OFF_MARK in cells:
         return True
-    if len(cells) < len(kinds) or (not cells[0] and kinds[0] != Kind.EMPTY):  # pandas leaves its index unnamed
+    if len(cells) < len(kinds):
         return False
     found = [(kind, _kind(cell)) for kind, cell in zip(kinds, cells, strict=False) if kind in _READABLE]
     return (Kind.NUMBER, Kind.NUMBER) in found and all(own in (kind, Kind.EMPTY) for kind, own in found)
@@ -160,27 +196,10 @@ def _is_faulty_row(dialect: Dialect, kinds: list[Kind], line: str) -> bool:
         return False
     if not any(cell.strip("-?") for cell in cells):
         return line.strip() == '""'  # how a lone missing value is saved
-    if any(cell.lower() in _BROKEN_CELLS for cell in cells):
+    if any(cell.lower() in BROKEN_CELLS for cell in cells):
         return True
     first = _kind(cells[0])
     return bool(cells[0]) and (first == Kind.EMPTY or first == kinds[0] != Kind.TEXT)
-
-
-def _names(dialect: Dialect, preamble: list[str], width: int) -> list[str]:
-    listed = listed_columns(preamble)
-    if 0 < len(listed) <= width:  # its rows end in a tab
-        return listed + [""] * (width - len(listed))
-    worded = [line for line in preamble if re.search(r"[^\W\d]", line)]
-    above = [_header_cells(dialect, line, width) for line in worded[-8:]]
-    plain = [cells for cells, line in zip(above, worded[-8:], strict=True) if not is_comment(line)]
-    # A comment may be the header, as NumPy writes it, or may stand between the header and the data.
-    headers = plain if plain and plain[-1] else above
-    if not headers or not headers[-1]:
-        return [""] * width
-    if len(headers) > 1 and headers[-2] and all(map(_UNIT_CELL.fullmatch, headers[-1])):
-        units = [unit.strip("()[]") for unit in headers[-1]]
-        return [f"{name} ({unit})" if unit else name for name, unit in zip(headers[-2], units, strict=True)]
-    return headers[-1]
 
 
 def _header_cells(dialect: Dialect, line: str, width: int) -> list[str]:
@@ -218,7 +237,7 @@ def _commas_are_decimal(layout: Layout, body: list[str], channel_given: bool) ->
     if any(pair[0] == "-0" for pair in pairs) or any(re.match(r"0\d", part) for part in after):
         return True
     header = next((line for line in reversed(layout.preamble) if line.strip()), "")
-    if is_unit_setting(header):  # "Unit,µV" is a setting, and names no columns
+    if is_unit_setting(header) or watch_export(layout.preamble):  # "Unit,µV" is a setting, and names no columns
         return True
     if len(after) < 0.97 * len(pairs) or (header and not is_comment(header) and "," not in header):
         return True

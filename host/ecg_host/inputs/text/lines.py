@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Protocol
 
 from ecg_host.errors import EcgError
 
@@ -16,21 +17,27 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_OTHER_FILES = {
-    b"PK\x03\x04": "a spreadsheet or a zip archive. Save or unpack it as CSV",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet. Save it as CSV",
-    b"\x1f\x8b": "compressed. Unpack it",
-    b"%PDF": "a PDF, which holds a picture and no samples. Export the ECG as CSV",
-    b"\x93NUMPY": "a NumPy array. Pass it to ecg_host.encode in Python",
-    b"MATLAB": "a MATLAB file. Save the lead as CSV",
-}
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x00\x1a"))
-_LOOKALIKES = {0xFEE0 + code: code for code in range(0x21, 0x7F)} | str.maketrans("−–\xa0\u202f\u2009’", "--   '")
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u061c\u202a\u202b\u202c\u2066\u2067\u2068\u2069\x00\x1a"))
+_LOOKALIKES = {0xFEE0 + code: code for code in range(0x21, 0x7F)} | str.maketrans(
+    "−–\xa0\u202f\u2009’\u066b", "--   '."
+)
 _COLOUR = re.compile(r"\x1b\[[\d;]{0,20}m")
 _NUMBER = r"[-+]?[\d.,]*\d(?:[eE][-+]?\d+)?|nan"
+_OPENING = re.compile(r"[^\n]{0,200}?(?:[\[{(]+|[:=])\s*(?=[-+]?\.?\d[\d.eE+-]*(?:[,;\t| ]+[-+]?[\d.]+){2})")
+_CLOSING = " []{}();"
 _MANY_VALUES = 24  # more than a table of twelve leads has columns
+
+
+class Lines(Protocol):
+    """Text that can be read any number of times."""
+
+    def batches(self) -> Iterator[list[str]]:
+        """The lines, a few at a time."""
+
+    def place(self, index: int) -> str:
+        """Where the user finds the line with this `index`."""
 
 
 class TextFile:
@@ -68,14 +75,14 @@ def _encoding(path: Path) -> str:
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
-    for mark, advice in _OTHER_FILES.items():
-        if start.startswith(mark):
-            raise EcgError(f"It is {advice}.")
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > 0.4 * len(start) and min(even, odd) < 0.02 * len(start):
         return "utf-16-be" if even > odd else "utf-16-le"
     if len(_CONTROL.findall(start)) > 0.04 * len(start):
-        raise EcgError("It is not text, EDF or WFDB. A WFDB signal file needs its .hea beside it.")
+        raise EcgError(
+            "It is not text, nor any other format that is known here. If it is a WFDB signal file, put its .hea "
+            "beside it. Otherwise export it as CSV or EDF."
+        )
     return "utf-8"
 
 
@@ -101,7 +108,9 @@ def _find_line_of_values(head: str) -> tuple[int, str] | None:
     text = head.rstrip("\n\t ,;")
     start = text.rfind("\n") + 1
     previous = text[:start].rstrip().rpartition("\n")[2]
-    line = text[start : start + 4096]
+    if not previous[-1:].isdigit() and (opening := _OPENING.match(text, start)):  # as in: ecg = [1, 2, 3]
+        start = opening.end()
+    line = text[start : start + 4096].rstrip(_CLOSING)
     separator = next((mark for mark in ";\t|" if mark in line), " " if re.search(r'\d"? +"?[-+.\d]', line) else ",")
     pattern = r" +" if separator == " " else re.escape(separator)
 
@@ -116,7 +125,7 @@ def _find_line_of_values(head: str) -> tuple[int, str] | None:
 def _unfold(chunks: Iterator[str], start: int, separator: str) -> Iterator[str]:
     """Turn the line of values at `start` into a column, however long it is. An empty cell becomes a missing value."""
     first = next(chunks)
-    yield first[:start]
+    yield first[:start] if not start or first[start - 1] == "\n" else first[:start] + "\n"
     unfinished, ended, chunk = "", False, first[start:].lstrip(" ")
     while chunk:
         line, newline, rest = ("", "\n", chunk) if ended else chunk.partition("\n")
@@ -129,4 +138,4 @@ def _unfold(chunks: Iterator[str], start: int, separator: str) -> Iterator[str]:
         if len(unfinished) > MAX_LINE_CHARACTERS:
             break
         chunk = next(chunks, "")
-    yield unfinished.strip(" []")
+    yield unfinished.strip(_CLOSING)

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from ecg_host.errors import EcgError
 from ecg_host.inputs.lead import COUNTS, unit_named
-from ecg_host.inputs.text.cells import StampReader
+from ecg_host.inputs.table.cells import StampReader
 
 SECONDS_PER = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9, "min": 60.0, "days": 86400.0}
 
@@ -21,7 +21,8 @@ _FIGURE = re.compile(r"(?<![\w.])(\d+(?:[.,]\d+)*(?:[eE][-+]?\d\d?)?)\s*([^\W\d]
 _SAMPLING = r"sampl|abtast|messrate|[ée]chantillon|muestreo|amostragem|campionamento|采样|サンプリング"
 _RATE_KEY = re.compile(
     rf"(?:(?:{_SAMPLING})\w*[ _-]?(?:rate|freq\w*|frekv\w*)|abtast(?:rate|frequenz)|messrate|chantillonnage|muestreo"
-    r"|amostragem|campionamento|samples (?:per|a) second|\b(?:fs|sr|srate|sfreq|sps)|^\W*rate)"
+    r"|amostragem|campionamento|samples.(?:per|a).second"
+    r"|(?<![^\W_])(?:fs|sr|srate|sfreq|sps)|^\W*(?:rate|freq(?:uency)?|hz))"
     r"(?:[\W_]*(?:in )?(?P<unit>k?hz|sps))?[\W_]*$",
     re.IGNORECASE,
 )
@@ -36,7 +37,6 @@ _OTHER_FREQUENCY = re.compile(
 _HZ_PER = {"hz": 1, "hertz": 1, "hercios": 1, "гц": 1, "sps": 1, "samples/s": 1, "samples/sec": 1, "khz": 1000}
 _WORD = re.compile(r"(?:[^\W_]|[?\ufffd/])+")  # a mangled µ, or the slash of adu/mV, must not leave a bare V
 _UNIT_KEY = re.compile(r"(?:units?|einheit|unit[éà]|unidad|unidade|eenheid|enhet)[\W_]+([^\s,;\"']+)", re.IGNORECASE)
-_LIST = re.compile(r'"(column|label|sensor)": \[([^\][]*)\]')
 _START = re.compile(
     r"(?:start|record|aufzeich|enregistr)\D{0,30}(\d{4}-\d\d-\d\d[T ][\d:.]{8,18}(?: ?(?:Z|[-+][\d:]{4,5}))?)",
     re.IGNORECASE,
@@ -93,26 +93,21 @@ def is_unit_setting(line: str) -> bool:
     return bool(match and unit_named(match[1]))
 
 
-def listed_columns(preamble: list[str]) -> list[str]:
-    """The names that OpenSignals lists in its settings, each with its sensor's: "A1 (ECG)"."""
-    for line in preamble:
-        lists = {key: re.findall(r'"([^"]*)"', items) for key, items in _LIST.findall(line)}
-        if "column" in lists:
-            sensors = dict(zip(lists.get("label", ()), lists.get("sensor", ()), strict=False))
-            return [f"{name} ({sensors[name]})" if name in sensors else name for name in lists["column"]]
-    return []
-
-
 def stated_start(preamble: list[str]) -> datetime | None:
     for line in preamble:
         day, time = (re.search(rf'"{key}": "([^"]{{1,20}})"', line) for key in ("date", "time"))  # as in OpenSignals
         match = _START.search(line)
         if stamp := f"{day[1]} {time[1]}" if day and time else match and match[1]:
-            reader = StampReader()
-            with suppress(ValueError):
-                reader.parse(re.sub(r":(\d)\b", r":0\1", stamp))
-            return reader.start_time
+            return moment_in(re.sub(r":(\d)\b", r":0\1", stamp))
     return None
+
+
+def moment_in(stamp: str) -> datetime | None:
+    """The date and time in `stamp`, if it has just one reading."""
+    reader = StampReader()
+    with suppress(ValueError):
+        reader.parse(stamp)
+    return reader.start_time
 
 
 def unit_in(name: str) -> str | None:

@@ -1,59 +1,30 @@
-"""Reading a table's data rows into a scratch file, so that a day of text is parsed once and never held in memory."""
+"""Reading the data rows of a text table, and telling what else stood among them."""
 
 import math
-import tempfile
-import weakref
 from collections.abc import Callable
 from copy import copy
 from itertools import repeat
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ecg_host.errors import EcgError
 from ecg_host.inputs.lead import quoted
-from ecg_host.inputs.text.cells import LEAD_OFF_MARK, MAX_NUMBER, StampReader, match_number
-from ecg_host.inputs.text.columns import Column
-from ecg_host.inputs.text.layout import ONE_COLUMN, SPACES, Layout, is_comment
+from ecg_host.inputs.table.cells import LEAD_OFF_MARK, MAX_NUMBER, StampReader, is_comment, match_number
+from ecg_host.inputs.table.rows import ROW, Rows, Table
+from ecg_host.inputs.text.columns import TextColumn
+from ecg_host.inputs.text.layout import ONE_COLUMN, SPACES, Layout
 from ecg_host.signals import Floats
 
-_ROW = np.dtype([("time", "f8"), ("value", "f8"), ("lead_off", "?")])
 _MAX_FOOTER_LINES = 50
-_WRAP = 2.0**32
-
-Table = NDArray[np.void]
-
-
-class Rows:
-    """Each row's time (NaN if it has none), value (NaN if missing), and whether it marks lead-off."""
-
-    def __init__(self) -> None:
-        self.count = 0
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as this object
-        weakref.finalize(self, self._file.close)
-
-    def append(self, table: Table) -> None:
-        try:
-            self._file.write(table.tobytes())
-            self._file.flush()
-        except OSError as error:
-            raise EcgError(
-                f"Reading it needs scratch space in {tempfile.gettempdir()}: {error.strerror}. "
-                "Free some, or set TMPDIR to another folder."
-            ) from error
-        self.count += len(table)
-
-    def read(self, start: int, stop: int) -> Table:
-        self._file.seek(start * _ROW.itemsize)
-        return np.frombuffer(self._file.read((stop - start) * _ROW.itemsize), _ROW)
 
 
 class RowParser:
-    def __init__(self, layout: Layout, signal: Column, clock: Column | None, place: Callable[[int], str]) -> None:
+    def __init__(
+        self, layout: Layout, signal: TextColumn, clock: TextColumn | None, place: Callable[[int], str]
+    ) -> None:
         """`place` says where a line is, given its index."""
         self._rows = Rows()
         self._stamps = StampReader()
-        self._last_time, self._wrapped = math.nan, 0.0
         self._layout, self._signal, self._clock, self._place = layout, signal, clock, place
         self._repeatable = {line.strip() for line in layout.preamble}
         self._lines_seen = 0
@@ -67,7 +38,6 @@ class RowParser:
         if lines := lines[above:]:
             table = None if self._unread else self._all_at_once(lines)
             table = self._one_by_one(lines, first) if table is None else table
-            self._unwrap(table["time"])
             self._rows.append(table)
 
     def finish(self) -> Rows:
@@ -91,15 +61,6 @@ class RowParser:
             notices.append(f"Skipped {self._blank_between_rows} empty row(s). To mark a missing sample, write nan.")
         return notices
 
-    def _unwrap(self, times: Floats) -> None:
-        """A microcontroller's microseconds start again from 0 every 72 minutes."""
-        known = ~np.isnan(times)
-        if known.any():
-            wraps = np.abs(np.diff(times[known], prepend=self._last_time) + _WRAP) < _WRAP / 1000
-            added = self._wrapped + _WRAP * np.cumsum(wraps)
-            self._last_time, self._wrapped = times[known][-1], added[-1]
-            times[known] += added
-
     def _all_at_once(self, lines: list[str]) -> Table | None:
         """The quick way, for a batch of nothing but plain rows."""
         separator, width = self._layout.dialect.separator, len(self._layout.kinds)
@@ -117,7 +78,7 @@ class RowParser:
             cells = text.replace("\n", separator).split(separator)
         if widths != {width}:
             return None
-        table = np.zeros(len(lines), _ROW)
+        table = np.zeros(len(lines), ROW)
         try:
             values = cells[self._signal.index :: width]
             if self._clock and self._clock.style and "" in values:  # an empty row fails by its time
@@ -152,7 +113,7 @@ class RowParser:
                     raise self._refusal()
                 self._blank_between_rows += self._blank_since_row
                 self._blank_since_row = 0
-        return np.array(rows, _ROW)
+        return np.array(rows, ROW)
 
     def _row(self, cells: list[str]) -> tuple[float, float, bool]:
         signal, clock = self._signal, self._clock
@@ -188,7 +149,7 @@ class RowParser:
         )
 
 
-def _plain_numbers(cells: list[str], column: Column) -> Floats:
+def _plain_numbers(cells: list[str], column: TextColumn) -> Floats:
     style = column.style
     if style is None or style.thousands or style.label or style.unit:
         raise ValueError("not plain")

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,6 +11,9 @@ from datetime import UTC, date, datetime, timedelta, timezone
 LEAD_OFF_MARK = "!"  # what the usual AD8232 sketch prints in place of a sample
 MAX_NUMBER = 1e30  # beyond any time or sample, and short of overflowing what is computed from it
 
+BROKEN_CELLS = ("inf", "-inf", "infinity", "-infinity", "ovf", "#n/a", "#value!", "#div/0!", "#ref!", "#num!")
+
+_COMMENT_MARKS = ("#", "//", "%")
 _MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "?"})
 # An optional label, as the Arduino plotter takes them; the number; an optional unit.
 _CELL = re.compile(
@@ -29,6 +33,11 @@ _DAY_S = 86400
 
 def clean(cell: str) -> str:
     return cell.strip().strip("\"'").strip()
+
+
+def is_comment(line: str) -> bool:
+    text = line.lstrip(' \t"')
+    return text.startswith(_COMMENT_MARKS) and not text.lower().startswith(BROKEN_CELLS)
 
 
 def is_missing(cell: str) -> bool:
@@ -51,6 +60,25 @@ def is_date(cell: str) -> bool:
     return bool(re.fullmatch(_DATE, cell))
 
 
+def label_of(cell: str) -> str:
+    """The name before the number in `cell`, as in ECG:512."""
+    match = match_number(cell)
+    return (match and match["label"]) or ""
+
+
+def last_digit(cells: Sequence[str]) -> float:
+    """What the last digit of these numbers or stamps is worth, or 0 if they have no fixed one."""
+    decimals = []
+    for cell in cells:
+        if stamp := _STAMP.fullmatch(cell):
+            decimals.append(len(stamp["fraction"] or ""))
+        elif match := match_number(cell):
+            if "e" in match["number"].lower():
+                return 0.0
+            decimals.append(len("".join(re.split("[.,]", match["number"])[1:])))
+    return 10.0 ** -max(decimals) if decimals else 0.0
+
+
 @dataclass(frozen=True)
 class NumberStyle:
     """How one column spells its numbers."""
@@ -68,7 +96,8 @@ class NumberStyle:
         thousands = next((mark for mark in ".," if _groups_thousands(numbers, mark)), "")
         decimal_comma = thousands != "," and any("," in number for number in numbers)
         doubtful = decimal_comma and not thousands and all(map(_GROUPED[","].fullmatch, numbers))
-        label, unit = (matches[0]["label"], matches[0]["unit"]) if matches else ("", "")
+        spellings = Counter((match["label"], match["unit"]) for match in matches)
+        label, unit = spellings.most_common(1)[0][0] if matches else ("", "")
         return cls(thousands, decimal_comma, doubtful, label or "", unit or "")
 
     def parse(self, cell: str) -> float:

@@ -1,0 +1,1 @@
+"""Files that hold named arrays and settings: MATLAB, NumPy and JSON."""
