@@ -67,7 +67,9 @@ def lead_in(content: object, choices: Choices) -> Lead:
     stamps = [f"start: {clock.values[0]}" for clock in clocks if clock.holds_stamps]
     return replace(
         lead,
-        unit=unit_named(signal.unit) or unit_in(signal.name.rpartition(".")[2]) or next(filter(None, map(stated_unit, settings)), None),
+        unit=unit_named(signal.unit)
+        or unit_in(signal.name.rpartition(".")[2])
+        or next(filter(None, map(stated_unit, settings)), None),
         start_time=lead.start_time or stated_start(stamps + settings[-1]),
         notices=(*[f"Reading {signal}. --channel selects another."] * chosen, *lead.notices),
     )

@@ -182,7 +182,9 @@ def _fit_in_parts(rows: Rows, tick: float) -> Fit:
         fits.append(_own_part(fit, origin, start, stop))
     periods = np.array([fit.period for fit in fits])
     wander = np.abs(np.cumsum((periods - periods.mean()) * np.diff(edges))).max()
-    lists: dict[str, Any] = {name: np.concatenate([getattr(fit, name) for fit in fits]) for name in (*_ROW_LISTS, "hole_lengths")}
+    lists: dict[str, Any] = {
+        name: np.concatenate([getattr(fit, name) for fit in fits]) for name in (*_ROW_LISTS, "hole_lengths")
+    }
     return replace(
         fits[0],
         period=float(periods.mean()),
