@@ -113,10 +113,9 @@ class EmulatedNode:
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ecg-node-")))
-            images = {
-                name: path and open_image(path, stack, name == "flash_image") for name, path in self._images.items()
-            }
-            self._config |= images
+            paths = {name: path for name, path in self._images.items() if path}
+            images = {name: open_image(path, stack, is_checked=name == "flash_image") for name, path in paths.items()}
+            self._config |= dict.fromkeys(self._images) | images
             self._lay_out(scratch)
             console, self.console_port = open_pty(stack)
             uart, self.port = open_pty(stack) if self._link == "uart" else (None, self.console_port)
@@ -133,7 +132,7 @@ class EmulatedNode:
                     stdin=subprocess.DEVNULL,
                     stdout=console,
                     stderr=errors,
-                    pass_fds=[far_end.fileno(), *filter(None, [uart, *images.values()])],
+                    pass_fds=[far_end.fileno(), *([uart] if uart else []), *images.values()],
                     start_new_session=True,  # the terminal's Ctrl-C is for the host; the node ends with its control
                 )
             reader = threading.Thread(target=self._read_events, daemon=True)

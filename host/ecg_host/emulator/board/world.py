@@ -102,7 +102,7 @@ class World:
         self.on_wait: list[Callable[[], None]] = []  # called whenever the firmware lets other code run
         self._ticks_offset_us: int = config["first_tick_us"]
         self._signal = Signal(config["signal"], config["samples"])
-        self._signal_start_us: int | None = None
+        self.signal_start_us: int | None = None
         self._index = self.first_index = 0  # in the signal: now, and as the timer last started
         self._timer: object = None
         self._callback: Callable[[object], object] | None = None
@@ -129,9 +129,9 @@ class World:
     def start_timer(self, timer: object, period_us: float, callback: "Callable[[object], object]") -> None:
         self._timer, self._callback, self._period_us = timer, callback, period_us
         self._next_tick_us = self.now_us + period_us
-        if self._signal_start_us is None:
-            self._signal_start_us = self.now_us
-        self._index = self.first_index = round((self.now_us - self._signal_start_us) / period_us)
+        if self.signal_start_us is None:
+            self.signal_start_us = self.now_us
+        self._index = self.first_index = round((self.now_us - self.signal_start_us) / period_us)
 
     def stop_timer(self) -> None:
         if self._callback and self.soft_timer:
@@ -204,7 +204,7 @@ class World:
 
     def _replace_signal(self, samples: int) -> None:
         self._signal.reload(samples)
-        self._signal_start_us = None
+        self.signal_start_us = None
 
     def _stall(self, duration_ms: int, masks_interrupts: bool) -> None:
         self._stalls.append((1000 * duration_ms, masks_interrupts))
