@@ -199,7 +199,7 @@ class LogRecording:
         if stream.dates and self._clocks:
             clock, date = self._clocks[max(self._clocks)], stream.dates[-1]
             by_clock = clock.sample + round((date.unix_us - clock.unix_us) * rate_hz / 1e6)
-            origin = max(by_clock - date.place.sample(frame_samples), origin - round(_LEAST_GAP_S * rate_hz) + 1)
+            origin = max(by_clock - date.place.sample(frame_samples), origin)
         return Placement(header, origin, is_undated=not stream.dates)
 
     def _note_new_stream(self, stream: _Stream, placement: Placement) -> None:

@@ -14,6 +14,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
+from functools import cache
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any, Self
@@ -45,6 +46,11 @@ def why_unavailable() -> str | None:
     if not find_micropython():
         return "there is no `micropython` on PATH (install the unix port, 1.28 or later, from micropython.org)"
     return None
+
+
+@cache
+def _compiled_firmware() -> dict[str, bytes]:
+    return compile_firmware("x64", without=["boards/stm32", "storage/stale_modules"])
 
 
 class EmulatedNode:
@@ -240,7 +246,7 @@ class EmulatedNode:
         if self._with_firmware:
             files = {name: path.read_bytes() for name, path in firmware_files().items()}
             if self._images["flash_image"] and platform.machine() == "x86_64":  # so that they take a board's room
-                files = compile_firmware("x64") | {"main.py": files["main.py"]}
+                files = _compiled_firmware() | {"main.py": files["main.py"]}
             for name, content in files.items():
                 (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (self.folder / name).write_bytes(content)

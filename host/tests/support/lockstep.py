@@ -34,7 +34,7 @@ class Lockstep:
         self.received = []
         self.connections = self.refused_writes = 0
         self.client = None
-        self._is_advertising = False
+        self.is_advertising = False
         self._events = deque()
 
     def __enter__(self):
@@ -86,12 +86,12 @@ class Lockstep:
         while self._events:
             event = self._events.popleft()
             if event["event"] in ("advertising", "connected", "radio_off"):
-                self._is_advertising = event["event"] == "advertising" and bool(event["data"])
+                self.is_advertising = event["event"] == "advertising" and bool(event["data"])
             if self.client:
                 self.client.take(event)
 
     async def _find(self, address):
-        while not (self.in_range and self._is_advertising):
+        while not (self.in_range and self.is_advertising):
             await asyncio.sleep(0.5)
         return Sighting("node", -50, SimpleNamespace(address=address))
 

@@ -69,14 +69,8 @@ def main() -> None:
     def report() -> None:
         gc.collect()
         facts = {name: getattr(world, name) for name in ("now_us", "rested_us", "is_awake", "led_changes", "cpu_mhz")}
-        world.control.tell(
-            "report",
-            heap_bytes=gc.mem_alloc(),
-            flash_erases=storage.erases,
-            first_index=world.first_index,
-            signal_start_us=world.signal_start_us,
-            **facts,
-        )
+        facts.update(flash_erases=storage.erases, first_index=world.first_index, signal_start_us=world.signal_start_us)
+        world.control.tell("report", heap_bytes=gc.mem_alloc(), **facts)
 
     world.control.handlers.update(reboot=reboot, report=report)
     install(world, console, uart, radio)
