@@ -21,6 +21,7 @@ from ecg_host import EcgError, Recording, schemes
 from ecg_host.api import emulation
 from support.growing import GrowingRecording
 from support.heartbeats import steady_ecg
+from support.nodes import source_of
 from support.odd_values import ODD_VALUES, any_value, numpy_forms, quick
 
 SIGNAL = steady_ecg(70, 4)
@@ -32,15 +33,15 @@ LISTEN = NODE | {"path": "new.ecgz", "seconds": 2, "profile": "fine", "audit": T
 READING = {"sample_rate_hz": 360, "unit": "mV", "channel": None}
 PART = {"start": 100, "stop": 700, "decoder": "linear"}
 
-# A good value for each argument of each public function, and of each public method.
+# A good call of each public function and method. Arguments that are left out here are tried too.
 CALLS = {
     "append_marker": {"path": "a.ecgz", "sample": 5, "note": "up"},
-    "BeatFinder": {"sample_rate_hz": 360},
+    "BeatFinder": {"rate_hz": 360},
     "decode": {"path": "a.ecgz", "decoder": "linear"},
     "detect_beats": {"values_mv": SIGNAL, "rate_hz": 360},
     "emulate": READING | {"signal": SIGNAL, "profile": "fine", "speed": 2, "flash_image": None},
     "encode": READING
-    | {"signal": SIGNAL[:100], "path": "new.ecgz", "profile": "classic", "seconds": 1, "mains_hz": 50, "audit": True}
+    | {"signal": SIGNAL[:100], "path": "new.ecgz", "profile": "classic", "seconds": 1, "mains_hz": 50, "audit": False}
     | {"window": 64, "measurements": 16, "ones": 2, "seed": 3, "max_gap_hours": 1, "force": True},
     "export": {"path": "a.ecgz", "output": "new.csv", "decoder": "linear", "max_gap_hours": 1, "force": True},
     "fetch": NODE | {"path": "new.ecgz", "stop": True},
@@ -64,6 +65,7 @@ CALLS = {
     "recording.read": PART,
     "recording.settled_samples": {"decoder": "linear"},
     "recording.spans": {"flag": 1},
+    "recording.time_at": {"sample": 5},
     "recording.unix_time_s": {"sample": 5},
     "schemes.cut_and_align": {"kept_values": np.arange(64.0), "mask": MASK},
     "schemes.difference_codec": {"measurements": MATRIX, "bits": 9},
@@ -82,6 +84,7 @@ def owners(tmp_path, monkeypatch):
     """What the names in `CALLS` start from. No node is started, and every port that is named does not exist."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(emulation, "EmulatedNode", lambda *_, **__: nullcontext(SimpleNamespace(port="port")))
+    monkeypatch.setattr(emulation, "demo_source", lambda: source_of(SIGNAL * 200))
     monkeypatch.setattr("ecg_host.api.background.ble_link", None)
     GrowingRecording(Path("a.ecgz"), SIGNAL).begin(NOON).write().finish()
     recording = Recording("a.ecgz")
@@ -124,12 +127,10 @@ def outcome(name, owners, /, **changes):
     return np.ravel(result) if isinstance(result, np.ndarray | float | int) else None
 
 
-def test_the_table_holds_every_public_function_and_argument(owners):
+def test_the_table_holds_every_public_function():
     public = {name for name in ecg_host.__all__ if inspect.isfunction(getattr(ecg_host, name))}
     public |= {f"schemes.{name}" for name in schemes.__all__ if inspect.isfunction(getattr(schemes, name))}
     assert public <= set(CALLS)
-    for name, good in CALLS.items():
-        assert set(inspect.signature(function_named(name, owners)).parameters) - {"options"} <= set(good), name
 
 
 @pytest.mark.parametrize("name", CALLS)
@@ -148,10 +149,11 @@ def test_a_bad_value_raises_only_ecg_error_and_damages_nothing(name, owners):
         with suppress(EcgError):
             call(name, owners, **{argument: value})
 
-    for argument in CALLS[name]:
+    arguments = sorted({*CALLS[name], *inspect.signature(function_named(name, owners)).parameters} - {"options"})
+    for argument in arguments:
         for value in ODD_VALUES:
             attempt(argument, value)
-    quick(given(st.sampled_from(list(CALLS[name])), any_value)(attempt))()
+    quick(given(st.sampled_from(arguments), any_value)(attempt))()
     assert (Recording("a.ecgz").damaged_frames, Recording("a.ecgz").samples) == (0, len(SIGNAL))
 
 

@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecg_host import cli, encode
+from ecg_host.system.console import prepare_console
 from support.heartbeats import steady_ecg
 from support.odd_values import ODD_WORDS, any_word, quick
 
@@ -44,12 +45,13 @@ def status_of(words):
 @pytest.fixture(autouse=True)
 def inputs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    np.savetxt("in.csv", steady_ecg(70, 1), "%.3f", header="ecg_mv", comments="")
+    np.savetxt("in.csv", steady_ecg(70, 3), "%.3f", header="ecg_mv", comments="")
     encode(Path("in.csv"), "a.ecgz", sample_rate_hz=360)
 
 
 @pytest.mark.parametrize("command", USES)
 def test_no_word_gives_a_traceback(command, capsys):
+    prepare_console()
     use, flags = USES[command].split(), valued_flags(command)
     files = [place for place in (0, 1) if "." in use[place]]
 

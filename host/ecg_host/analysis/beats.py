@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ecg_host.analysis import hrv
 from ecg_host.analysis.spans import Span, merged, within
-from ecg_host.arguments import as_number
+from ecg_host.arguments import as_flag, as_number, real_array
+from ecg_host.errors import EcgError
 from ecg_host.signals import Counts, Floats
 
 NORMAL, VENTRICULAR = "N", "V"
@@ -18,6 +19,7 @@ LABEL_NOTICE = "V marks a beat that looks ventricular, and N any other. A label 
 RATE_WINDOW_S = 10.0
 SHORTEST_PAUSE_S = 3.0
 LONGEST_PAUSE_S = 12.0  # with no beat for longer, a pause cannot be told from a loose electrode
+_LONGEST_STEP_S = 1e9
 _FEWEST_INTERVALS = 3  # for a rate
 
 
@@ -81,7 +83,9 @@ class Beats:
     @staticmethod
     def join(parts: Iterable["Beats"]) -> "Beats":
         """One or more `parts` of a timeline, in order, as one. A hole between two of them becomes a gap."""
-        parts = list(parts)
+        parts = list(parts) if np.iterable(parts) else []
+        if not (parts and all(isinstance(part, Beats) for part in parts)):
+            raise EcgError("`parts` must be a list of one or more `Beats`.")
         holes = [(earlier.stop, later.start) for earlier, later in pairwise(parts) if earlier.stop < later.start]
         samples = np.concatenate([part.samples for part in parts])
         rr_ms = np.concatenate([part.rr_ms for part in parts])
@@ -120,7 +124,7 @@ class Beats:
             "gap_s": total_s(self.gaps),
             "mean_rate_bpm": 60_000 / float(np.nanmean(self.rr_ms)) if has_rate else None,
             **hrv.time_domain(nn_ms),
-            **(hrv.frequency_domain(self.time_s, self.rr_ms, nn_ms) if spectrum else {}),
+            **(hrv.frequency_domain(self.time_s, self.rr_ms, nn_ms) if as_flag(spectrum, "spectrum") else {}),
         }
 
     def heart_rate_bpm(self, samples: ArrayLike) -> Floats:
@@ -128,7 +132,11 @@ class Beats:
 
         It is withheld in an unusable span and for three beat intervals after one.
         """
-        at = np.asarray(samples, dtype=np.int64)
+        at = (
+            np.nan_to_num(real_array(samples, "samples"), nan=self.stop)
+            .clip(self.start - 1, self.stop)
+            .astype(np.int64)
+        )
         if not len(self):
             return np.full(at.shape, np.nan)
         edges = np.array([(self.start - 1, self.start), *self.unusable])
@@ -143,5 +151,6 @@ class Beats:
 
     def heart_rate_series(self, every_s: float = 1.0) -> tuple[Floats, Floats]:
         """Times `every_s` apart, in seconds since the recording's start, and the rate at each or NaN."""
-        samples = np.arange(self.start, self.stop, every_s * self.sample_rate_hz)
+        step = as_number(every_s, "every_s", 1 / self.sample_rate_hz, _LONGEST_STEP_S) * self.sample_rate_hz
+        samples = np.arange(self.start, self.stop, step)
         return samples / self.sample_rate_hz, self.heart_rate_bpm(samples)

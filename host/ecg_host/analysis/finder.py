@@ -63,6 +63,8 @@ class BeatFinder:
 
     def feed(self, piece: Trace) -> Beats:
         """Add the next `piece`, and return what that settles. Samples that it skips are a gap."""
+        if not isinstance(piece, Trace):
+            raise EcgError("`piece` must be a `Trace`. For an array, use `detect_beats`.")
         if self._held is None:
             self._restart(piece, piece.first_sample)
         if piece.first_sample < self._pending.stop:

@@ -246,7 +246,7 @@ class Recording:
 
     def time_at(self, sample: float) -> datetime | None:
         """When a `sample` was taken, in the time zone in which the recording began. None if that is not known."""
-        unix_s = self.unix_time_s(sample)
+        unix_s = self.unix_time_s(as_number(sample, "sample"))
         if unix_s is None:
             return None
         zone = timezone(timedelta(minutes=self._contents.clocks[min(self._contents.clocks)].utc_offset_min))

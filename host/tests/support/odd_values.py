@@ -29,7 +29,7 @@ any_value = st.one_of(
     arrays.arrays(arrays.scalar_dtypes(), arrays.array_shapes(min_dims=0, max_dims=3, min_side=0, max_side=3)),
 )
 any_word = numbers.map(str) | words
-quick = settings(derandomize=True, database=None, deadline=None, max_examples=25, suppress_health_check=HealthCheck)
+quick = settings(derandomize=True, database=None, deadline=None, max_examples=15, suppress_health_check=HealthCheck)
 
 
 def numpy_forms(value):
