@@ -16,7 +16,7 @@ LAYERS = {
         "api",
         "bench emulator view",
         "report flashing",
-        "exports",
+        "exports survey",
         "capture",
         "recording links",
         "inputs",
