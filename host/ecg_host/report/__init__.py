@@ -1,4 +1,4 @@
-"""A printable report of a recording: its facts, its heart rate over time, and strips at true scale."""
+"""A printable report of a recording: a Holter summary, its facts, and strips at true scale."""
 
 from pathlib import Path
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 WIDTH_MM, HEIGHT_MM = 297, 210
 LEFT_MM, RIGHT_MM, TOP_MM, BOTTOM_MM = 18.5, 278.5, 12, 198
-INK, FAINT_INK, MARKER_INK = "#111111", "#555555", "#0b5cad"
+INK, FAINT_INK, MARKER_INK, VENTRICULAR_INK = "#111111", "#555555", "#0b5cad", "#b3122b"
 SHADES = {"gap": "#c8c8c8", "lead-off": "#ffc46b", "clipping": "#c9a7f0", "unclear": "#a9d8d3"}
 
 _POINTS_PER_MM = 72 / 25.4
@@ -36,6 +36,10 @@ class Sheet:
     def curve(self, x: ArrayLike, y: ArrayLike, width_mm: float = 0.22, color: str = INK) -> None:
         """It breaks at each NaN."""
         self._axes.plot(x, y, color=color, linewidth=width_mm * _POINTS_PER_MM, solid_capstyle="butt", zorder=3)
+
+    def band(self, x: ArrayLike, lower: ArrayLike, upper: ArrayLike, color: str) -> None:
+        """The area between two curves."""
+        self._axes.fill_between(x, lower, upper, color=color, linewidth=0, zorder=2)
 
     def uprights(self, xs: Sequence[float], top: float, bottom: float, width_mm: float, color: str) -> None:
         self._lines([[(x, top), (x, bottom)] for x in xs], width_mm, color)

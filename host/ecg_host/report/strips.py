@@ -1,22 +1,37 @@
 """Ten-second strips on ECG paper: which to show, and drawing them at 25 mm/s and 10 mm/mV."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
-from ecg_host.recording.time_text import clock_text
+from ecg_host.analysis.holter import Holter
+from ecg_host.recording.time_text import duration_text
 from ecg_host.report.findings import Findings
-from ecg_host.report.sheet import FAINT_INK, INK, LEFT_MM, MARKER_INK, RIGHT_MM, SHADES, Sheet, shortened
+from ecg_host.report.sheet import (
+    FAINT_INK,
+    INK,
+    LEFT_MM,
+    MARKER_INK,
+    RIGHT_MM,
+    SHADES,
+    VENTRICULAR_INK,
+    Sheet,
+    shortened,
+)
+from ecg_host.report.summary import LISTED_PAUSES
 from ecg_host.signals import Floats
 
 MM_PER_S, MM_PER_MV = 25, 10
 STRIP_S = 10
 CAPTION_MM = 5.5
 WHOLE_UP_TO_S = 300
+MARKER_STRIPS = 200  # 40 pages
 
 _TRACE_LEFT_MM = RIGHT_MM - STRIP_S * MM_PER_S
 _HEIGHTS_MM = range(30, 65, 5)  # a strip grows before its gain is halved
-_SPREAD_STRIPS, _MARKER_STRIPS = 8, 20
+_SPREAD_STRIPS = 8
 _FINE_GRID, _BOLD_GRID = "#f7d4d4", "#e59a9a"
 
 
@@ -30,21 +45,42 @@ class Strip:
 
 
 def choose_strips(findings: Findings) -> list[Strip]:
-    """All the signal if it is short, and otherwise the places that a reader would look for first."""
+    """All the signal of `findings` if it is short, and otherwise the places that a reader would look for first."""
     excerpt = findings.excerpt
     length = round(STRIP_S * excerpt.rate_hz)
     starts = [at for start, stop in findings.stretches for at in range(start, stop, length)]
     if shows_everything(findings):
         return [_strip(findings, start, "") for start in starts]
-    chosen = [(starts[0], "first signal")]
+    centred = [*_extremes(findings), *((at, "at a marker") for at, _ in findings.markers[:MARKER_STRIPS])]
+    chosen = [(at - length // 2, reason) for at, reason in centred] + [(starts[0], "first signal")]
+    spread = np.linspace(0, len(starts) - 1, _SPREAD_STRIPS + 1)[1:]
+    chosen += [(starts[round(index)], "at regular intervals") for index in spread]
+    return [_strip(findings, max(min(at, excerpt.stop - length), excerpt.start), reason) for at, reason in chosen]
+
+
+def _extremes(findings: Findings) -> Iterator[tuple[int, str]]:
+    """The middle of a strip for each extreme of the summary, and its caption."""
+    holter, rate_hz = findings.holter, findings.excerpt.rate_hz
+    half = round(STRIP_S * rate_hz / 2)
+    for name, minute in zip(("slowest", "fastest"), holter.extreme_minutes() or (), strict=False):
+        yield minute.middle, f"in the {name} minute, {minute.rate_bpm:.0f} bpm"
     if not np.isnan(findings.rate_bpm).all():  # a rate is that of the ten seconds before it
         for name, find in (("lowest", np.nanargmin), ("highest", np.nanargmax)):
             at = find(findings.rate_bpm)
-            chosen.append((int(findings.rate_at[at]) - length, f"{name} heart rate, {findings.rate_bpm[at]:.0f} bpm"))
-    chosen += [(at - length // 2, "at a marker") for at, _ in excerpt.markers()[:_MARKER_STRIPS]]
-    spread = np.linspace(0, len(starts) - 1, _SPREAD_STRIPS + 1)[1:]
-    chosen += [(starts[round(index)], "at regular intervals") for index in spread]
-    return [_strip(findings, max(min(start, excerpt.samples - length), 0), reason) for start, reason in chosen]
+            yield int(findings.rate_at[at]) - half, f"{name} heart rate, {findings.rate_bpm[at]:.0f} bpm over 10 s"
+    for start, stop in holter.longest_pauses[:LISTED_PAUSES]:
+        yield (start + stop) // 2, f"pause of {(stop - start) / rate_hz:.1f} s"
+    if holter.runs:
+        longest, fastest = (max(holter.runs, key=attrgetter(figure)) for figure in ("beats", "rate_bpm"))
+        names = {longest: "longest and fastest"} if longest == fastest else {longest: "longest", fastest: "fastest"}
+        for run, name in names.items():  # of one that is too long for a strip, the onset
+            onset = run.start + half - round(rate_hz)
+            yield min(run.middle, onset), f"{name} run of V, {run.beats} beats at {run.rate_bpm:.0f} bpm"
+    elif len(holter.ventricular):
+        yield int(holter.ventricular[0]), "first beat labelled V"
+    if unclear := findings.spans["unclear"]:  # no count shows a rhythm that is too chaotic to count
+        start, stop = max(unclear, key=lambda span: span[1] - span[0])
+        yield (start + stop) // 2, f"in the longest unclear stretch, {duration_text((stop - start) / rate_hz)}"
 
 
 def shows_everything(findings: Findings) -> bool:
@@ -54,8 +90,8 @@ def shows_everything(findings: Findings) -> bool:
 
 def _strip(findings: Findings, start: int, reason: str) -> Strip:
     excerpt, recording = findings.excerpt, findings.excerpt.recording
-    stop = min(excerpt.start + start + round(STRIP_S * excerpt.rate_hz), excerpt.stop)
-    values = recording.read(excerpt.start + start, stop, excerpt.decoder).values
+    stop = min(start + round(STRIP_S * excerpt.rate_hz), excerpt.stop)
+    values = recording.read(start, stop, excerpt.decoder).values
     low, high = (0.0, 0.0) if np.isnan(values).all() else (np.nanmin(values), np.nanmax(values))
     mm_per_unit = float(MM_PER_MV)
     if recording.input_scale:  # the size of a usual ECG, in round numbers
@@ -86,22 +122,22 @@ def draw_strip(sheet: Sheet, top: float, strip: Strip, findings: Findings) -> No
         sheet.uprights(np.arange(LEFT_MM, RIGHT_MM + 0.5, spacing).tolist(), top, bottom, width_mm, color)
         sheet.levels(np.arange(top, bottom + 0.5, spacing).tolist(), LEFT_MM, RIGHT_MM, width_mm, color)
     sheet.curve(_TRACE_LEFT_MM + np.arange(stop - strip.start) * MM_PER_S / excerpt.rate_hz, bottom - strip.heights_mm)
-    beats = findings.beats[(findings.beats >= strip.start) & (findings.beats < stop)]
-    sheet.uprights([x_of(beat) for beat in beats.tolist()], top, top + 1.2, 0.35, INK)
+    beats = Holter(findings.holter.beats.between(strip.start, stop))
+    sheet.uprights([x_of(beat) for beat in beats.beats.samples.tolist()], top, top + 1.2, 0.35, INK)
+    for beat in beats.ventricular.tolist():
+        sheet.text(x_of(beat) + 0.6, top + 2.6, "V", 7, VENTRICULAR_INK, weight="bold")
 
-    markers = [(x_of(at), note) for at, note in excerpt.markers() if strip.start <= at < stop]
+    markers = [(x_of(at), note) for at, note in findings.markers if strip.start <= at < stop]
     sheet.uprights([x for x, _ in markers], top, bottom, 0.3, MARKER_INK)
     for row, (x, note) in enumerate(markers[: strip.height_mm // 4 - 1]):
         side = 1 if x < RIGHT_MM - 75 else -1
         label = shortened(note or "marker", 70, 7)
-        sheet.text(x + side, top + 4.2 + 3.2 * row, label, 7, MARKER_INK, ha="left" if side > 0 else "right")
+        sheet.text(x + side, top + 5.4 + 3.2 * row, label, 7, MARKER_INK, ha="left" if side > 0 else "right")
     _draw_caption(sheet, top, strip, findings)
 
 
 def _draw_caption(sheet: Sheet, paper_top: float, strip: Strip, findings: Findings) -> None:
-    words = [clock_text(findings.time_s(strip.start), 1), strip.reason]
-    if moment := findings.excerpt.time_at(strip.start):
-        words.insert(1, f"clock {moment:%H:%M:%S}")
+    words = [findings.elapsed(strip.start, 1), findings.time_of_day(strip.start), strip.reason]
     sheet.text(LEFT_MM, paper_top - 1, "  ·  ".join(filter(None, words)), 7)
     if findings.excerpt.recording.input_scale:
         gain, unusual = f"not calibrated: 10 mm = {10 / strip.mm_per_unit:g} counts", True
