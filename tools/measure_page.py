@@ -1,60 +1,83 @@
-"""Times the page's server on a 24-hour recording: the processor time to open it, to jump in it, and to scroll."""
+"""Times `ecg-host view` in Chromium on a day of ECG: the 48 MIT-BIH records, end to end."""
 
 import argparse
-import asyncio
+import os
+import shutil
+import signal
 import statistics
+import subprocess
+import sys
 import tempfile
 import time
+from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
 
-import aiohttp
 import numpy as np
-import sleepecg
+from playwright.sync_api import Page, sync_playwright
 
-from ecg_host.cli.options import add_decoder
+from ecg_host.cli.options import add_decoder, add_profile
+from ecg_host.inputs.physionet import MITDB_RATE_HZ, MITDB_RECORDS, MITDB_UV_PER_COUNT, Data
 from ecg_host.recording.encoder import encode_source
 from ecg_host.signals import Source
-from ecg_host.view import Channel, LivePage
 
-REPEATS = 288  # of five minutes
+DAY_S = 86400
+HAS_TRACE = "() => !['', 'Not decoded yet'].includes(document.querySelector('.quality')?.textContent ?? '')"
+IS_COMPLETE = """() => document.querySelector('.progress').textContent === ''
+    && /^0:00 to 24:00:00 .* analysed$/.test(document.querySelector('.extent').textContent)"""
+JUMP_MS = """async (tile) => {
+    const started = performance.now();
+    await (await fetch(`api/channels/0/tiles/${tile}`)).json();
+    return performance.now() - started;
+}"""
 
 
-def write_a_day(path: Path) -> None:
-    values_mv, rate_hz = sleepecg.get_toy_ecg()
-    block = np.round(values_mv * 200).astype(np.int64), np.zeros(len(values_mv), np.uint8)
-    source = Source(lambda: iter([block] * REPEATS), REPEATS * len(values_mv), rate_hz, Fraction(5))
-    encode_source(source, path, audit=True)
+def write_a_day(data: Data, path: Path, profile: str) -> None:
+    leads = [data.lead(record, seconds=DAY_S / len(MITDB_RECORDS)).counts for record in MITDB_RECORDS]
+    blocks = [(counts, np.zeros(len(counts), np.uint8)) for counts in leads]
+    scale = Fraction(MITDB_UV_PER_COUNT)
+    source = Source(lambda: iter(blocks), DAY_S * MITDB_RATE_HZ, MITDB_RATE_HZ, scale, start_time=datetime.now())
+    encode_source(source, path, profile=profile, audit=True)
 
 
-async def measure(path: Path, decoder: str) -> None:
-    started_s = time.process_time()
-    async with (
-        LivePage([Channel(path)], decoder) as page,
-        aiohttp.ClientSession(page.url, raise_for_status=True) as session,
-    ):
-
-        async def cost_ms(route: str) -> float:
-            before_s = time.process_time()
-            async with session.get(f"/api/{route}") as response:
-                await response.read()
-            return 1000 * (time.process_time() - before_s)
-
-        await cost_ms("state")
-        await cost_ms("channels/0/tiles/0")
-        print(f"open, up to the first trace: {time.process_time() - started_s:.2f} s")
-        for name, tiles in (("jump anywhere", range(400, 8640, 400)), ("scroll on by 10 s", range(1, 21))):
-            print(f"{name}: {statistics.median([await cost_ms(f'channels/0/tiles/{tile}') for tile in tiles]):.0f} ms")
+def time_an_opening(page: Page, path: Path, decoder: str, with_jumps: bool) -> None:
+    command = [sys.executable, "-m", "ecg_host", "view", str(path), "--decoder", decoder, "--no-browser"]
+    started_s, spent_s = time.monotonic(), sum(os.times()[2:4])
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as host:
+        try:
+            assert host.stdout
+            url = host.stdout.readline().removeprefix("page: ").strip()
+            print(f"  the address is printed: {time.monotonic() - started_s:.2f} s")
+            page.goto(url, wait_until="commit")
+            for event, condition in (("the paper shows", HAS_TRACE), ("the overview is complete", IS_COMPLETE)):
+                page.wait_for_function(condition, polling=50, timeout=0)
+                print(f"  {event}: {time.monotonic() - started_s:.2f} s")
+            if with_jumps:
+                page.wait_for_function("() => document.querySelector('.audit').textContent !== '–'", timeout=0)
+                jumps_ms = [page.evaluate(JUMP_MS, tile) for tile in range(400, 8640, 800)]
+                print(f"  a jump, median: {statistics.median(jumps_ms):.0f} ms")
+        finally:
+            host.send_signal(signal.SIGTERM)
+    print(f"  processor time of ecg-host and its workers: {sum(os.times()[2:4]) - spent_s:.1f} s")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, help="a folder that holds mitdb/")
+    parser.add_argument("--keep", type=Path, metavar="F.ecgz", help="keep the day here, or use the one that is there")
+    add_profile(parser)
     add_decoder(parser)
-    decoder = parser.parse_args().decoder
-    with tempfile.TemporaryDirectory() as folder:
-        write_a_day(path := Path(folder, "day.ecgz"))
-        print(f"{path.stat().st_size / 1e6:.1f} MB, {decoder} decoder")
-        asyncio.run(measure(path, decoder))
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        os.environ["ECG_HOST_CACHE"] = folder
+        if not (path := arguments.keep or Path(folder, "day.ecgz")).exists():
+            write_a_day(Data.locate(arguments.data), path, arguments.profile)
+        print(f"{path.stat().st_size / 1e6:.1f} MB, {arguments.decoder} decoder; times count from the command's start")
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        for opening in ("first", "second"):
+            print(f"{opening} opening")
+            with browser.new_page() as page:
+                time_an_opening(page, path, arguments.decoder, with_jumps=opening == "second")
 
 
 if __name__ == "__main__":

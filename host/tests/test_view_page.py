@@ -1,6 +1,5 @@
 """The page in a real browser."""
 
-import re
 import shutil
 from datetime import UTC, datetime, timedelta
 
@@ -78,7 +77,7 @@ def test_a_recording_is_drawn_to_scale_and_the_scale_can_be_changed(page, tmp_pa
     with serving(Channel(node.path)) as url:
         page.goto(url)
         expect(page.locator(".rate")).to_have_text("75")
-        expect(page.locator(".audit")).to_have_text(re.compile(r"PRDN [\d.]+% · \d+ µV RMS"))
+        expect(page.locator(".audit")).to_have_text(f"PRDN {Recording(node.path).audit('linear').prdn:.1f}%")
         expect(page.locator(".bits")).to_have_text(f"{Recording(node.path).bits_per_sample:.2f}")
         for keys, mm_per_s, mm_per_mv in (("", 25, 10), ("[+", 12.5, 20)):
             page.keyboard.type(keys)

@@ -12,6 +12,7 @@ from ecg_host.capture.recorder import Recorder
 from ecg_host.capture.status import Request
 from ecg_host.cli import live
 from ecg_host.cli.options import add_decoder, add_force, add_profile, add_speed, duration, tell
+from ecg_host.cli.page import add_page_options, page_options
 from ecg_host.cli.phrases import recording_gaps_in_words
 from ecg_host.cli.status_line import StatusLine
 from ecg_host.emulator import front_ends
@@ -33,9 +34,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_profile(parser)
     add_decoder(parser)
     add_force(parser)
+    add_page_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if arguments.no_view and page_options(arguments).share:
+        raise EcgError("--no-view leaves no page to share. Use --no-browser instead.")
     path = arguments.out or live.default_path("demo")
     live.check_suffix(path)
     check_output(path, arguments.force)
@@ -55,8 +59,8 @@ def run(arguments: argparse.Namespace) -> None:
             tell(f"The firmware is running on MicroPython, as an emulated ESP32 on {node.port}.")
             job = Recorder(SerialLink(node.port), path, request, line.tell)
         tell(f"Replaying {DESCRIPTION}. Ctrl-C ends it early.")
-        view = not arguments.no_view
-        if failures := asyncio.run(live.record([job], line, arguments.decoder, view=view, original=original)):
+        page = None if arguments.no_view else page_options(arguments)
+        if failures := asyncio.run(live.record([job], line, arguments.decoder, page=page, original=original)):
             raise failures[0]
     if not job.status.recorded_s:
         raise EcgError("Stopped before the first frame, so there is nothing to show.")

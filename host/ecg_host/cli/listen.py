@@ -10,6 +10,7 @@ from ecg_host.capture.recorder import Recorder
 from ecg_host.capture.status import Request
 from ecg_host.cli import live
 from ecg_host.cli.options import add_decoder, add_force, add_profile, baud_rate, duration
+from ecg_host.cli.page import add_page_options, page_options
 from ecg_host.cli.status_line import StatusLine
 from ecg_host.errors import EcgError
 from ecg_host.links.base import Link
@@ -35,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--lsl", action="store_true", help="publish it on Lab Streaming Layer")
     parser.add_argument("--no-audit", action="store_true", help="do without the exact window sent once a minute")
     add_force(parser)
+    add_page_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -60,7 +62,9 @@ async def _listen(arguments: argparse.Namespace, path: Path) -> None:
         links += [await ble_link(name, arguments.pair) for name in arguments.ble]
     request = Request(arguments.profile, not arguments.no_audit, arguments.seconds, arguments.force)
     recorders = [Recorder(link, own, request, line.tell) for link, own in zip(links, _paths(path, links), strict=True)]
-    failures = await live.record(recorders, line, arguments.decoder, view=arguments.view, lsl=arguments.lsl)
+    options = page_options(arguments)
+    page = options if arguments.view or options.share else None
+    failures = await live.record(recorders, line, arguments.decoder, page=page, lsl=arguments.lsl)
     recorded = [recorder.status for recorder in recorders if recorder.status.has_file]
     for status in recorded:
         print(live.summary(status))

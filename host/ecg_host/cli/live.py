@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Protocol
 
 from ecg_host.capture.status import LinkStatus
+from ecg_host.cli.page import PageOptions, offered_page
 from ecg_host.cli.phrases import coarseness_warning, gaps_in_words
 from ecg_host.cli.status_line import StatusLine
 from ecg_host.errors import EcgError
@@ -23,7 +24,7 @@ from ecg_host.system.interrupts import on_interrupt
 _REDRAW_S = 0.25
 _AUDIT_EVERY_S = 3.0
 _HINT_EVERY_S = 1.0
-_PEN_LAG_S = 3.0  # the page draws this far behind the newest sample
+_PEN_LAG_S = 2.0  # the page draws behind the newest sample; its server waits one more second before it goes
 
 
 class Job(Protocol):
@@ -49,7 +50,13 @@ def summary(status: LinkStatus) -> str:
 
 
 async def record(
-    jobs: Sequence[Job], line: StatusLine, decoder: str, *, view: bool, lsl: bool = False, original: Trace | None = None
+    jobs: Sequence[Job],
+    line: StatusLine,
+    decoder: str,
+    *,
+    page: PageOptions | None,
+    lsl: bool = False,
+    original: Trace | None = None,
 ) -> list[EcgError]:
     """Run until every job has ended. One node's failure does not end the others; the failures are returned."""
     statuses = [job.status for job in jobs]
@@ -74,13 +81,11 @@ async def record(
             job.stop()
 
     async with AsyncExitStack() as stack:
-        if view:
-            from ecg_host.view import Channel, LivePage
+        if page:
+            from ecg_host.view import Channel
 
             channels = [Channel(status.path, status, original) for status in statuses]
-            page = await stack.enter_async_context(LivePage(channels, decoder))
-            print(f"page: {page.url}", flush=True)
-            page.open_browser()
+            await stack.enter_async_context(offered_page(channels, decoder, page))
         stack.enter_context(line.detached())
         publishers = [asyncio.create_task(_publish(status, decoder, line)) for status in statuses if lsl]
         for watcher in (
@@ -93,7 +98,7 @@ async def record(
         with on_interrupt(lambda: loop.call_soon_threadsafe(stop)):
             await asyncio.gather(*map(run, jobs))
         await asyncio.gather(*publishers)
-        if view and not (failures or was_stopped):
+        if page and not (failures or was_stopped):
             await asyncio.sleep(_PEN_LAG_S)
     return failures
 

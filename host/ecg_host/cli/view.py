@@ -7,8 +7,9 @@ from pathlib import Path
 
 from ecg_host.cli.input_options import INPUT_HELP, add_input_options, input_from_arguments
 from ecg_host.cli.options import add_decoder, tell
+from ecg_host.cli.page import add_page_options, offered_page, page_options
 from ecg_host.inputs.resample import DRAWN_RATES
-from ecg_host.view import Channel, LivePage
+from ecg_host.view import Channel
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,8 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_input_options(parser)
     add_decoder(parser)
-    parser.add_argument("--port", type=_port, default=0, help="on 127.0.0.1 (default: any free one)")
-    parser.add_argument("--no-browser", action="store_true", help="only print the page's address")
+    add_page_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -28,15 +28,6 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 async def _serve(channels: list[Channel], arguments: argparse.Namespace) -> None:
-    async with LivePage(channels, arguments.decoder, arguments.port) as page:
-        print(f"page: {page.url}", flush=True)
+    async with offered_page(channels, arguments.decoder, page_options(arguments)):
         tell("Press Ctrl-C to stop.")
-        if not arguments.no_browser:
-            page.open_browser()
         await asyncio.Event().wait()
-
-
-def _port(text: str) -> int:
-    if not (text.isdecimal() and int(text) < 1 << 16):
-        raise argparse.ArgumentTypeError("must be a whole number from 0 to 65535")
-    return int(text)

@@ -1,7 +1,9 @@
-// What the two canvases share: the theme's colours, and sharp drawing in CSS pixels.
+// What the canvases share: the theme's colours, and sharp drawing in CSS pixels.
 
-const NAMES = "paper grid-fine grid-bold trace original marker accent caution gap muted line text".split(" ");
+const NAMES = "paper grid-fine grid-bold trace original marker accent caution gap muted line text page pause".split(" ");
 
+export const FONT = "12px system-ui, sans-serif";
+export const SMALL_FONT = "11px system-ui, sans-serif";
 export const colours = {};
 
 export function readColours() {
@@ -17,4 +19,14 @@ export function freshContext(canvas) {
   context.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
   context.clearRect(0, 0, width, height);
   return context;
+}
+
+/** Words on a coloured label. */
+export function drawTag(context, text, left, middle, colour) {
+  context.fillStyle = colours[colour];
+  context.beginPath();
+  context.roundRect(left, middle - 10, context.measureText(text).width + 12, 20, 4);
+  context.fill();
+  context.fillStyle = colours.paper;
+  context.fillText(text, left + 6, middle + 0.5);
 }

@@ -7,38 +7,63 @@ const LINK_STATES = {
   streaming: "Live",
   reconnecting: "Reconnecting",
   finished: "Finished",
-  file: "Recording",
-  offline: "Host stopped",
+  file: "Finished",
+  offline: "No connection",
 };
 const TOO_COARSE = "This profile is too coarse for this signal: the audit shows a large error. Record with --profile fine.";
 const REASONS = { missing: "No data", lead_off: "Lead off", unclear: "No clear beats" };
 
-export function showLink(find, { name, link }, spedUp) {
+export function showLink(find, { name, link, recording }, spedUp) {
+  const isCutShort = link.state === "file" && !recording?.finished;
   setText(find(".name"), name);
-  setText(find(".link"), spedUp && link.state === "streaming" ? "Live, sped up" : LINK_STATES[link.state]);
+  setText(find(".link"), spedUp && link.state === "streaming" ? "Live, sped up" : isCutShort ? "Unfinished" : LINK_STATES[link.state]);
   find(".link").dataset.state = link.state;
   find(".backlog").hidden = !link.pending_frames;
   setText(find(".backlog"), `Catching up: ${duration(link.backlog_s)} to fetch`);
 }
 
-export function showFigures(find, recording) {
-  const { audit, sample_rate_hz: rateHz, start_time: startTime } = recording;
-  const started = startTime && new Date(startTime).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
-  const about = [recording.file, recording.profile, `${rateHz} Hz`, `${recording.decoder} decoder`, started];
+export function showFigures(find, recording, calendar) {
+  const { audit, samples, restarts, survey, sample_rate_hz: rateHz, is_signal_file: isSignalFile } = recording;
+  const started = calendar.day(0) && `${calendar.day(0)}, ${calendar.timeOfDay(0).slice(0, 5)}`;
+  const coding = isSignalFile ? [] : [recording.profile, `${recording.decoder} decoder`];
+  const about = [recording.file, `${Number(rateHz.toFixed(3))} Hz`, ...coding, started];
   setText(find(".about"), about.filter(Boolean).map((part) => part.replaceAll(" ", "\u00a0")).join(" · "));
-  setText(find(".duration"), clock(recording.samples / rateHz));
-  setText(find(".bits"), recording.bits_per_sample?.toFixed(2) ?? "–");
-  setText(find(".audit"), auditText(audit, recording.unit));
-  setText(find(".missing"), recording.missing_samples ? duration(recording.missing_samples / rateHz) : "None");
-  setText(find(".damaged"), String(recording.damaged_frames || "None"));
+  setText(find(".duration"), clock(samples / rateHz));
+  setText(find(".progress"), survey.share < 1 ? `Finding beats: ${Math.floor(100 * survey.share)}%` : "");
+  const figures = {
+    bits: !isSignalFile && (recording.bits_per_sample?.toFixed(2) ?? "–"),
+    audit: !isSignalFile && (recording.is_exact ? "Lossless" : (audit?.text ?? "–")),
+    missing: gapsText(recording),
+    late: recording.late_samples > 0 && `${percent(recording.late_samples / samples)} of samples`,
+    restarts: restarts.length > 0 && `${restarts.length} (${restarts.length > 1 ? "last: " : ""}${restarts.at(-1).cause})`,
+    damaged: !isSignalFile && String(recording.damaged_frames || "None"),
+    battery: recording.battery_mv && `${(recording.battery_mv / 1000).toFixed(2)} V`,
+  };
+  for (const [name, text] of Object.entries(figures)) {
+    setText(find(`.${name}`), text || "");
+    find(`.${name}`).parentElement.hidden = !text;
+  }
   find(".legend").hidden = !recording.has_original;
 }
 
-function auditText(audit, unit) {
-  if (!audit) return "–";
-  const relative = audit.prdn === null ? null : `PRDN ${audit.prdn.toFixed(1)}%`;
-  const absolute = unit === "mV" ? `${Math.round(audit.rms_error_uv)} µV RMS` : null;
-  return [relative, absolute].filter(Boolean).join(" · ") || "–";
+const percent = (share) => (share < 1e-4 ? "under 0.01%" : `${Number((100 * share).toPrecision(2))}%`);
+
+function gapsText({ outages, outage_samples: samples, unmeasured_gaps: unmeasured, sample_rate_hz: rateHz }) {
+  const measured = outages > 0 && `${duration(samples / rateHz)}${outages > 1 ? ` in ${outages} gaps` : ""}`;
+  const unknown = unmeasured.length > 0 && `${unmeasured.length} ${unmeasured.length > 1 ? "gaps" : "gap"} of unknown length`;
+  return [measured, unknown].filter(Boolean).join(", and ") || "None";
+}
+
+const toldHints = new WeakMap();
+
+/** A hint appears once, when it arises, and stays until it is dismissed. */
+export function showHints(list, hints) {
+  if (!toldHints.has(list)) toldHints.set(list, new Set());
+  for (const { kind, message } of hints.filter((hint) => !toldHints.get(list).has(hint.kind))) {
+    toldHints.get(list).add(kind);
+    const dismiss = element("button", { type: "button", onclick: () => dismiss.parentElement.remove() }, "Dismiss");
+    list.append(element("p", { className: "warning" }, element("span", {}, message), dismiss));
+  }
 }
 
 export function showWarnings(list, { link, recording, problem }, tileProblem) {
@@ -52,10 +77,14 @@ export function showWarnings(list, { link, recording, problem }, tileProblem) {
   showList(list, [...new Set(warnings.filter(Boolean))], (text) => element("p", { className: "warning" }, text));
 }
 
-export function showMarkers(list, { markers, sample_rate_hz: rateHz }, onChoose) {
-  showList(list, markers, ({ sample, note }) => {
-    const properties = { type: "button", title: note, onclick: () => onChoose(sample / rateHz) };
-    return element("li", {}, element("button", properties, element("b", {}, clock(sample / rateHz)), note || "Marker"));
+/** Without `onEdit` the markers can only be gone to. */
+export function showMarkers(list, { markers, sample_rate_hz: rateHz }, onChoose, onEdit) {
+  showList(list, markers.map((marker) => [marker, Boolean(onEdit)]), ([marker]) => {
+    const [time, { note }] = [marker.sample / rateHz, marker];
+    const go = { type: "button", title: note, onclick: () => onChoose(time) };
+    const edit = { type: "button", className: "edit", ariaLabel: `Edit the marker at ${clock(time)}`, onclick: () => onEdit(marker) };
+    const buttons = [element("button", go, element("b", {}, clock(time)), note || "Marker"), onEdit && element("button", edit, "Edit")];
+    return element("li", {}, ...buttons.filter(Boolean));
   });
 }
 

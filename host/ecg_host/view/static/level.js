@@ -3,6 +3,17 @@ export class Level {
   centre = 0;
   unitsPerMv = 1; // for a signal with no unit, a round number that makes it about as tall as an ECG
   #target = null;
+  #isJumping = false;
+
+  /** The paper is about to show another place, to which it need not glide. */
+  jump() {
+    this.#isJumping = true;
+  }
+
+  /** The trace has been drawn anew, and is to stand in the middle. */
+  recentre() {
+    if (this.#target !== null) [this.#target, this.#isJumping] = [Infinity, true];
+  }
 
   /** Return whether the centre is still on its way. `paperMv` is the paper's height; `ease` is from 0 to 1. */
   follow(tiles, start, stop, unit, paperMv, ease) {
@@ -18,8 +29,9 @@ export class Level {
       } else if (Math.abs(middle - this.#target) > Math.max(room - (high - low) / 2, room / 4)) {
         this.#target = middle;
       }
+      if (this.#isJumping) [this.centre, this.#isJumping] = [this.#target ?? middle, false];
     }
-    const distance = (this.#target ?? this.centre) - this.centre;
+    const distance = Number.isFinite(this.#target) ? this.#target - this.centre : 0;
     this.centre += distance * ease;
     return Math.abs(distance) > 0.002 * paperMv * this.unitsPerMv;
   }

@@ -1,7 +1,9 @@
+import { readAddress, writeAddress } from "./address.js";
 import { fetchState } from "./api.js";
 import { readColours } from "./canvas.js";
-import { clamp, setText } from "./format.js";
-import { askForMarker, isAskingForNote } from "./markers.js";
+import { setText } from "./format.js";
+import { listenToKeys } from "./keys.js";
+import { askForMarker } from "./markers.js";
 import { Panel } from "./panel.js";
 import { View } from "./view.js";
 
@@ -12,29 +14,44 @@ const byId = (id) => document.getElementById(id);
 const wallNow = () => performance.now() / 1000;
 const view = new View();
 
-function show({ channels }) {
+function show({ channels, read_only: readOnly }) {
   const opening = !view.panels.length;
+  view.readOnly = readOnly;
+  document.body.classList.toggle("read-only", readOnly);
   if (opening) {
     view.panels = channels.map((_, channel) => new Panel(channel, view));
     byId("panels").append(...view.panels.map((panel) => panel.root));
+    view.panels[0].stretch.root.open = channels.length === 1;
   }
   view.panels.forEach((panel, channel) => panel.update(channels[channel], wallNow()));
   if (opening && !view.live) view.mode = "paused";
+  if (opening) readAddress(view);
   const files = channels.flatMap(({ recording }) => recording?.file ?? []);
   setText(byId("reopen"), ["ecg-host view", ...files].join(" "));
   document.title = `${channels.map(({ name }) => name).join(", ")} · ECG`;
+}
+
+/** A host that leaves after its recordings have ended has done its job. Only one that vanishes in mid-run is a fault. */
+function showOffline() {
+  const wasCutOff = view.live || !view.panels.length;
+  byId("offline").className = wasCutOff ? "warning" : "notice";
+  setText(byId("ending"), wasCutOff ? "ecg-host is not answering." : "The recording is saved, and ecg-host has finished.");
+  for (const panel of view.panels) panel.goOffline(wallNow());
 }
 
 async function poll() {
   let instance;
   for (;;) {
     const state = await fetchState().catch(() => null);
-    byId("offline").hidden = state !== null;
-    if (!state) for (const panel of view.panels) panel.goOffline(wallNow());
-    else if (state.instance !== (instance ??= state.instance)) return location.reload(); // another run has the port
-    else show(state);
-    byId("mark").disabled = !state || !view.panels.some((panel) => panel.recording);
-    await new Promise((resolve) => setTimeout(resolve, view.live ? LIVE_POLL_MS : IDLE_POLL_MS));
+    if (!state && !view.offline) showOffline();
+    view.offline = !state;
+    byId("offline").hidden = !view.offline;
+    // Another run has the port, or another recording has the file's name.
+    if (state && state.instance !== (instance ??= state.instance)) return location.reload();
+    if (state) show(state);
+    byId("mark").disabled = !view.panels.some((panel) => panel.takesMarkers);
+    const isBusy = !view.offline && (view.live || view.panels.some(({ recording }) => recording?.survey.share < 1));
+    await new Promise((resolve) => setTimeout(resolve, isBusy ? LIVE_POLL_MS : IDLE_POLL_MS));
   }
 }
 
@@ -46,62 +63,28 @@ function animate() {
   if (view.panels.length) view.tick(wall, Math.min(wall - wallBefore, 0.5));
   wallBefore = wall;
   setText(byId("run"), view.mode !== "paused" ? "Pause" : view.live ? "Go live" : "Play");
-}
-
-function step(select, by) {
-  select.selectedIndex = clamp(select.selectedIndex + by, 0, select.length - 1);
-  select.onchange();
+  writeAddress(view);
 }
 
 byId("run").onclick = () => view.toggle();
 byId("back").onclick = () => view.scrollBy(-view.span / 2);
 byId("forward").onclick = () => view.scrollBy(view.span / 2);
 byId("mark").onclick = () => askForMarker(view.panels, wallNow());
+byId("help").onclick = () => byId("help-dialog").showModal();
 byId("speed").onchange = () => view.setSpeed(Number(byId("speed").value));
 byId("gain").onchange = () => {
   view.mmPerMv = Number(byId("gain").value);
   view.redraw();
 };
+for (const button of document.querySelectorAll("dialog .close")) button.onclick = () => button.closest("dialog").close();
 
-/** With Shift the cursor moves by one small square instead, so that a marker can be placed without a pointer. */
-function arrow(direction, { shiftKey }) {
-  if (!shiftKey) return view.scrollBy(direction);
-  view.pause();
-  view.placeCursor(view.cursor + direction / view.mmPerS / view.span);
-}
-
-const KEYS = {
-  " ": () => view.toggle(),
-  ArrowLeft: (event) => arrow(-1, event),
-  ArrowRight: (event) => arrow(1, event),
-  PageUp: () => view.scrollBy(-view.span),
-  PageDown: () => view.scrollBy(view.span),
-  Home: () => view.scrollBy(-Infinity),
-  End: () => view.scrollBy(Infinity),
-  m: () => byId("mark").click(),
-  M: () => byId("mark").click(),
-  "+": () => step(byId("gain"), 1),
-  "=": () => step(byId("gain"), 1),
-  "-": () => step(byId("gain"), -1),
-  "]": () => step(byId("speed"), 1),
-  "[": () => step(byId("speed"), -1),
-};
-
-addEventListener("keydown", (event) => {
-  const { key, target } = event;
-  const shortcut = (event.ctrlKey || event.metaKey || event.altKey) && !event.getModifierState("AltGraph");
-  const forTheControl =
-    (key === " " && target.matches("button, select, [type=checkbox]")) || (key.length > 1 && target.matches("select"));
-  if (!KEYS[key] || shortcut || forTheControl || isAskingForNote() || !view.panels.length) return;
-  event.preventDefault();
-  KEYS[key](event);
-});
-
+addEventListener("hashchange", () => view.panels.length && readAddress(view));
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
   readColours();
   view.redraw();
 });
 
 readColours();
+listenToKeys(view);
 animate();
 poll();

@@ -1,14 +1,14 @@
 // Draws a stretch of ECG on ruled paper. Positions are in samples unless their name says otherwise.
 
-import { colours, freshContext } from "./canvas.js";
-import { clock } from "./format.js";
+import { colours, drawTag, FONT, freshContext, SMALL_FONT } from "./canvas.js";
+import { clamp, clock } from "./format.js";
 
-const FONT = "12px system-ui, sans-serif";
 const ERASER_PX = 22;
 const BEAT_ROW_PX = 12;
 
 // Spans drawn as bands, the later over the earlier.
 const BANDS = [
+  { kind: "pauses", label: "Pause", colour: "pause", opacity: 0.08 },
   { kind: "unclear", label: "No clear beats", colour: "caution", opacity: 0.07 },
   { kind: "lead_off", label: "Lead off", colour: "caution", opacity: 0.2 },
   { kind: "missing", label: "No data", colour: "gap", opacity: 0.14, hatched: true },
@@ -18,8 +18,8 @@ const BANDS = [
 export const pixelsPerMm = (canvas) => (canvas.clientWidth < 640 ? 3 : 5);
 
 /**
- * `scene` has the signal (`tiles`, `markers`, `rateHz`, `samples`, `withOriginal`), its scale (`pxPerSample`,
- * `pxPerUnit`, `centre`), and either the `head` of a sweep or the `left` edge and `cursor` of a strip.
+ * `scene` has the signal (`tiles`, `recording`, `calendar`, `withOriginal`, `selection`), its scale (`pxPerSample`,
+ * `pxPerUnit`, `centre`), and either the `head` of a sweep or the `left` edge, `cursor` and `calipers` of a strip.
  */
 export function drawPaper(canvas, scene) {
   const context = freshContext(canvas);
@@ -30,7 +30,8 @@ export function drawPaper(canvas, scene) {
   if (scene.head === undefined) {
     drawRuling(sheet, scene.left * scene.pxPerSample);
     drawStretch(sheet, scene.left, scene.left, scene.left + across);
-    drawCursor(sheet, (scene.cursor - scene.left) * scene.pxPerSample);
+    if (scene.calipers) drawCalipers(sheet);
+    else drawCursor(sheet, (scene.cursor - scene.left) * scene.pxPerSample);
   } else {
     const origin = Math.floor(scene.head / across) * across;
     drawRuling(sheet, 0);
@@ -62,6 +63,7 @@ function drawStretch(sheet, origin, start, stop, ink = 1) {
   context.rect(x(start), 0, x(stop) - x(start), sheet.height);
   context.clip();
   for (const band of BANDS) drawBands(stretch, band);
+  if (sheet.selection) drawSelection(stretch);
   drawTimes(stretch);
   context.globalAlpha = ink;
   const weight = (sheet.mm < 5 ? 1.2 : 1.5) * (sheet.withOriginal ? 1.4 : 1);
@@ -104,17 +106,17 @@ function drawBands(stretch, { kind, label, colour, opacity, hatched }) {
       context.stroke();
     }
     context.restore();
-    if (context.measureText(label).width + 24 < width) drawTag(context, label, left + 6, BEAT_ROW_PX + 2, colour);
+    const isUnmeasured = kind === "missing" && stretch.recording.unmeasured_gaps.some(([start, stop]) => first >= start && first < stop);
+    const text = isUnmeasured ? `${label}, length unknown` : label;
+    if (context.measureText(text).width + 24 < width) drawTag(context, text, left + 12, BEAT_ROW_PX + 2, colour);
   }
 }
 
-function drawTag(context, text, left, middle, colour) {
-  context.fillStyle = colours[colour];
-  context.beginPath();
-  context.roundRect(left, middle - 10, context.measureText(text).width + 12, 20, 4);
-  context.fill();
-  context.fillStyle = colours.paper;
-  context.fillText(text, left + 6, middle + 0.5);
+function drawSelection({ context, height, x, start, stop, selection }) {
+  const [left, right] = selection.map((sample) => x(clamp(sample, start, stop)));
+  Object.assign(context, { fillStyle: colours.original, globalAlpha: 0.1 });
+  context.fillRect(left, 0, right - left, height);
+  context.globalAlpha = 1;
 }
 
 function drawCurve({ context, tiles, start, stop, x, y }, series, colour, lineWidth) {
@@ -140,38 +142,55 @@ function drawClipping(stretch) {
   for (const [first, last] of spansOf(stretch, "clipped")) {
     drawCurve({ ...stretch, start: first, stop: last - 1 }, "values", colours.accent, 3.5);
     context.fillStyle = colours.accent;
-    context.fillRect(x(first) - 1, height - 30, x(last) - x(first) + 2, 4);
+    context.fillRect(x(first) - 1, height - 38, x(last) - x(first) + 2, 4);
     if (x(first) < labelledUntil || x(first) + context.measureText("Clipped").width > x(stretch.stop)) continue;
-    context.fillText("Clipped", x(first) - 1, height - 39);
+    context.fillText("Clipped", x(first) - 1, height - 47);
     labelledUntil = x(first) + 400;
   }
 }
 
-function drawBeats({ context, tiles, x }) {
-  context.fillStyle = colours.accent;
-  context.beginPath();
-  for (const beat of tiles.flatMap((tile) => tile.beats)) {
-    context.moveTo(x(beat) - 4, BEAT_ROW_PX - 3);
-    context.lineTo(x(beat) + 4, BEAT_ROW_PX - 3);
-    context.lineTo(x(beat), BEAT_ROW_PX + 4);
+function drawBeats({ context, tiles, x, pxPerSample, recording }) {
+  context.save();
+  context.textAlign = "center";
+  for (const tile of tiles) {
+    tile.beats.forEach((beat, index) => {
+      const isVentricular = tile.labels[index] === "V";
+      Object.assign(context, { fillStyle: isVentricular ? colours.accent : colours.muted, font: `bold ${FONT}` });
+      context.beginPath();
+      context.moveTo(x(beat) - 4, BEAT_ROW_PX - 7);
+      context.lineTo(x(beat) + 4, BEAT_ROW_PX - 7);
+      context.lineTo(x(beat), BEAT_ROW_PX);
+      context.fill();
+      if (isVentricular) context.fillText("V", x(beat), BEAT_ROW_PX + 9);
+      const intervalPx = (tile.rr_ms[index] / 1000) * recording.sample_rate_hz * pxPerSample;
+      Object.assign(context, { fillStyle: colours.muted, font: SMALL_FONT });
+      if (intervalPx > 44) context.fillText(String(Math.round(tile.rr_ms[index])), x(beat) - intervalPx / 2, BEAT_ROW_PX - 2);
+    });
   }
-  context.fill();
+  context.restore();
 }
 
-function drawTimes({ context, height, start, stop, samples, rateHz, pxPerSample, x }) {
+/** The time since the start, and above every other one the time of day. */
+function drawTimes({ context, height, start, stop, recording, calendar, pxPerSample, x }) {
+  const { samples, sample_rate_hz: rateHz } = recording;
   const everyS = [1, 2, 5, 10].find((seconds) => seconds * rateHz * pxPerSample >= 70);
   context.fillStyle = colours.muted;
   for (let second = Math.floor(start / rateHz / everyS) * everyS; second * rateHz < Math.min(stop, samples); second += everyS) {
-    const [left, text] = [x(second * rateHz), clock(second)];
+    const left = x(second * rateHz);
     context.fillRect(Math.round(left), height - 7, 1, 7);
-    const isWhole = left >= x(start) - 4 && left + 4 + context.measureText(text).width <= x(stop);
-    if (isWhole) context.fillText(text, left + 4, height - 10);
+    const texts = [clock(second), second % (2 * everyS) ? null : calendar.timeOfDay(second)];
+    texts.forEach((text, row) => {
+      const isWhole = text && left >= x(start) - 4 && left + 4 + context.measureText(text).width <= x(stop);
+      if (isWhole) context.fillText(text, left + 4, height - 10 - 14 * row);
+    });
   }
 }
 
-function drawMarkers({ context, width, height, markers, start, stop, x }) {
+function drawMarkers({ context, width, height, recording, start, stop, x }) {
   const rowEnds = [-Infinity, -Infinity, -Infinity];
-  for (const { sample, note } of markers) {
+  const restarts = recording.restarts.map(({ sample }) => ({ sample, note: "Node restarted", colour: "gap" }));
+  for (const { sample: placed, note, colour = "marker" } of [...restarts, ...recording.markers]) {
+    const sample = recording.finished ? Math.min(placed, recording.samples - 1) : placed;
     if (sample < start || sample > stop) continue;
     const letters = [...(note || "Marker")];
     const text = letters.length > 28 ? `${letters.slice(0, 27).join("")}…` : letters.join("");
@@ -179,10 +198,25 @@ function drawMarkers({ context, width, height, markers, start, stop, x }) {
     const left = Math.max(0, x(sample) + tagWidth > width ? x(sample) - tagWidth : x(sample));
     const row = Math.max(0, rowEnds.findIndex((end) => end <= left));
     rowEnds[row] = left + tagWidth + 2;
-    context.fillStyle = colours.marker;
+    context.fillStyle = colours[colour];
     context.fillRect(x(sample) - 0.75, 0, 1.5, height);
-    drawTag(context, text, left, 38 + 23 * row, "marker");
+    drawTag(context, text, left, 40 + 23 * row, colour);
   }
+}
+
+function drawCalipers({ context, width, height, left, pxPerSample, y, calipers: { legs, text } }) {
+  const [first, last] = legs.map(({ sample }) => (sample - left) * pxPerSample);
+  const barY = height - 48;
+  context.fillStyle = colours.pause;
+  context.fillRect(first, barY, last - first, 1);
+  legs.forEach(({ value, isActive }, index) => {
+    const [x, weight] = [index ? last : first, isActive ? 2 : 1];
+    context.fillRect(x - weight / 2, 0, weight, height);
+    if (value !== null) context.fillRect(first - 8, y(value) - 0.5, last - first + 16, 1);
+  });
+  const tagWidth = context.measureText(text).width + 12;
+  const tagLeft = tagWidth < last - first || last + tagWidth > width ? (first + last - tagWidth) / 2 : last + 4;
+  if (last >= 0 && first <= width) drawTag(context, text, clamp(tagLeft, 0, width - tagWidth), barY, "pause");
 }
 
 function drawPen({ context, tiles, head, y }, x) {

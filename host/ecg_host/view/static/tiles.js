@@ -7,6 +7,7 @@ const RETRY_MS = 1000;
 /** One recording's rebuilt signal, fetched in tiles as the view needs them. Positions are in samples. */
 export class Tiles {
   problem = null;
+  display = { filter: false, invert: false };
   #tiles = new Map();
   #requested = new Set();
   #retryAt = 0;
@@ -19,6 +20,12 @@ export class Tiles {
 
   update(recording) {
     this.#recording = recording;
+  }
+
+  setDisplay(name, isOn) {
+    this.display[name] = isOn;
+    for (const tile of this.#tiles.values()) this.#prepare(tile);
+    this.onChange();
   }
 
   /** Fetch whatever is absent or out of date, in order. A stale tile stays on show until its successor arrives. */
@@ -36,6 +43,12 @@ export class Tiles {
   at(sample) {
     const tile = this.#tiles.get(Math.floor(sample / this.#recording.tile_samples));
     return tile && sample < tile.start + tile.values.length ? tile : undefined;
+  }
+
+  /** As it is drawn, or null. */
+  valueAt(sample) {
+    const tile = this.at(sample);
+    return tile?.values[sample - tile.start] ?? null;
   }
 
   /** The first sample from `sample` on that has not been fetched. */
@@ -62,10 +75,23 @@ export class Tiles {
     return false;
   }
 
+  /** Make the series that are drawn from those that were recorded. */
+  #prepare(tile) {
+    const { filter, invert } = this.display;
+    const baseline = (index) => {
+      const [before, share] = [Math.floor(index / tile.baseline_step), (index % tile.baseline_step) / tile.baseline_step];
+      return (1 - share) * tile.baseline[before] + share * tile.baseline[before + 1];
+    };
+    const shown = (value, index) => (value === null ? null : (invert ? -1 : 1) * (value - (filter ? baseline(index) : 0)));
+    for (const [series, values] of Object.entries(tile.recorded)) tile[series] = filter || invert ? values?.map(shown) : values;
+  }
+
   async #load(index) {
     this.#requested.add(index);
     try {
       const tile = await fetchTile(this.channel, index);
+      tile.recorded = { values: tile.values, original: tile.original };
+      this.#prepare(tile);
       this.#tiles.delete(index);
       this.#tiles.set(index, tile);
       if (this.#tiles.size > MOST_TILES) this.#tiles.delete(this.#tiles.keys().next().value);

@@ -8,6 +8,10 @@ export class View {
   mmPerMv = 10;
   offset = 0; // seconds from each panel's anchor, so that several nodes scroll together
   cursor = 0.5; // as a share of the paper's width
+  isCursorPlaced = false;
+  readOnly = false;
+  offline = false;
+  #active = null;
 
   get live() {
     return this.panels.some((panel) => panel.live);
@@ -17,6 +21,16 @@ export class View {
     return this.panels[0]?.span ?? 0;
   }
 
+  /** The panel that the keys act on. */
+  get activePanel() {
+    return this.#active?.recording ? this.#active : this.panels.find((panel) => panel.recording);
+  }
+
+  activate(panel) {
+    this.#active = panel;
+    this.redraw();
+  }
+
   redraw() {
     for (const panel of this.panels) panel.dirty = true;
   }
@@ -24,7 +38,7 @@ export class View {
   pause() {
     if (this.mode === "live") {
       for (const panel of this.panels) panel.freeze();
-      this.offset = 0;
+      [this.offset, this.isCursorPlaced] = [0, false];
     }
     this.mode = "paused";
     this.redraw();
@@ -48,16 +62,30 @@ export class View {
     this.scrollTo(this.offset + seconds);
   }
 
+  /** To the start (-1) or the end (1). */
+  scrollToEnd(direction) {
+    this.scrollBy(direction * Infinity);
+    [this.cursor, this.isCursorPlaced] = [0.5, false];
+  }
+
   placeCursor(share) {
-    this.cursor = clamp(share, 0, 1);
+    [this.cursor, this.isCursorPlaced] = [clamp(share, 0, 1), true];
     this.redraw();
+  }
+
+  /** Choose the next "speed" or "gain" up or down. */
+  stepScale(name, by) {
+    const select = document.getElementById(name);
+    select.selectedIndex = clamp(select.selectedIndex + by, 0, select.length - 1);
+    select.onchange();
   }
 
   /** Zoom about the cursor. */
   setSpeed(mmPerS) {
-    const before = this.span;
+    const cursorOffset = this.offset + this.cursor * this.span;
     this.mmPerS = mmPerS;
-    this.scrollTo(this.offset + this.cursor * (before - this.span));
+    this.scrollTo(cursorOffset - this.cursor * this.span);
+    if (this.isCursorPlaced) this.placeCursor((cursorOffset - this.offset) / this.span);
   }
 
   tick(wall, wallElapsed) {
