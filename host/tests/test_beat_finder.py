@@ -12,6 +12,10 @@ import ecg_host
 from ecg_host import CLIPPED, LEAD_OFF, BeatFinder, Beats, EcgError
 from ecg_host.analysis.detector.search import search
 from ecg_host.analysis.finder import CONTEXT_AFTER_S, SETTLING_S, beats_in
+from ecg_host.capture.status import LinkStatus
+from ecg_host.cli.status_line import StatusLine
+from ecg_host.recording.recent import RecentRate
+from support.growing import GrowingRecording
 from support.heartbeats import steady_ecg, trace_of
 
 RATE_HZ = 360
@@ -104,3 +108,15 @@ def test_stretches_of_a_recording_join_into_the_whole(eventful, tmp_path):
     holed = Beats.join([parts[0], parts[2]])
     assert (cuts[1], cuts[2]) in holed.gaps
     assert np.isnan(holed.rr_ms[len(parts[0])])
+
+
+def test_the_status_line_has_the_rate_of_a_growing_recording_while_it_is_clear(tmp_path, capsys):
+    values = np.concatenate([steady_ecg(60, 20), steady_ecg(90, 20), np.zeros(20 * RATE_HZ)])
+    node = GrowingRecording(tmp_path / "node.ecgz", values, np.zeros(len(values), np.uint8)).begin()
+    rate, rates_bpm = RecentRate("linear"), []
+    for frames in (range(1), range(1, 10), range(10, 20), range(20, 30)):
+        rates_bpm.append(rate.measure_bpm(node.write(frames).path))
+    assert rates_bpm == pytest.approx([None, 60, 90, None], abs=0.1)
+    for state in ("streaming", "reconnecting"):
+        StatusLine().show([LinkStatus("node", node.path, state, heart_rate_bpm=90)], {})
+        assert ("90 bpm" in capsys.readouterr().err) == (state == "streaming")

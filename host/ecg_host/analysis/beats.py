@@ -130,7 +130,7 @@ class Beats:
     def heart_rate_bpm(self, samples: ArrayLike) -> Floats:
         """The mean rate over the 10 s up to each of `samples`, or NaN where it is withheld.
 
-        It is withheld in an unusable span and for three beat intervals after one.
+        It is withheld in an unusable span, for three beat intervals after one, and once 3 s have passed with no beat.
         """
         at = (
             np.nan_to_num(real_array(samples, "samples"), nan=self.stop)
@@ -146,6 +146,7 @@ class Beats:
         first = np.minimum(first, last - _FEWEST_INTERVALS)  # a slow rhythm gets a longer window
         first = np.maximum(first, np.searchsorted(self.samples, usable_since))
         known = (last - first >= _FEWEST_INTERVALS) & (at >= usable_since) & (at < self.stop)
+        known &= at - self.samples.take(last, mode="clip") <= SHORTEST_PAUSE_S * self.sample_rate_hz
         duration_s = self.time_s.take(last, mode="clip") - self.time_s.take(first, mode="clip")
         return np.where(known, 60 * (last - first) / np.where(known, duration_s, 1), np.nan)
 

@@ -30,6 +30,7 @@ class LinkStatus:
     backlog_capacity_bytes: int | None = None
     free_heap_bytes: int | None = None
     clock: WallClock = field(default_factory=WallClock)  # the one that the recording's times are by
+    heart_rate_bpm: float | None = None  # None while it is withheld
     hints: list[Finding] = field(default_factory=list)  # what `ecg-host check` would say, oldest first
     done: bool = False
     has_file: bool = False  # `path` is this recording, and not an older file that it will replace

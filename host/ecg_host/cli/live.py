@@ -1,6 +1,7 @@
 """What `listen` and `demo` do around their recorders: Ctrl-C, the status line, the audit, the page and LSL."""
 
 import asyncio
+import time
 from collections.abc import Sequence
 from contextlib import AsyncExitStack, suppress
 from datetime import datetime
@@ -15,7 +16,7 @@ from ecg_host.cli.phrases import coarseness_warning, gaps_in_words
 from ecg_host.cli.status_line import StatusLine
 from ecg_host.errors import EcgError
 from ecg_host.recording import Audit
-from ecg_host.recording.recent import RecentAudit
+from ecg_host.recording.recent import RecentAudit, RecentRate
 from ecg_host.recording.time_text import length_text
 from ecg_host.signals import Trace
 from ecg_host.system.background_thread import BackgroundThread
@@ -25,6 +26,8 @@ _REDRAW_S = 0.25
 _AUDIT_EVERY_S = 3.0
 _HINT_EVERY_S = 1.0
 _PEN_LAG_S = 2.0  # the page draws behind the newest sample; its server waits one more second before it goes
+_RATE_EVERY_S = 2.0
+_RATE_REST = 4  # times as long as the rates took, so that many nodes or a slow decoder do not fill a core
 
 
 class Job(Protocol):
@@ -92,6 +95,7 @@ async def record(
             _redraw(statuses, audits, line),
             _audit(statuses, audits, decoder, line),
             _hint(statuses, line),
+            _follow_rates(statuses, decoder),
         ):
             stack.callback(asyncio.create_task(watcher).cancel)
         loop = asyncio.get_running_loop()
@@ -161,6 +165,24 @@ async def _hint(statuses: Sequence[LinkStatus], line: StatusLine) -> None:
                         line.tell(f"{status.name}: {finding.message}")
                 status.hints = own.findings
             await asyncio.sleep(_HINT_EVERY_S)
+    finally:
+        await thread.close()
+
+
+async def _follow_rates(statuses: Sequence[LinkStatus], decoder: str) -> None:
+    """Keep the heart rate in each status up to date."""
+    rates, thread, took_s = [RecentRate(decoder) for _ in statuses], BackgroundThread(), 0.0
+    try:
+        while True:
+            await asyncio.sleep(max(_RATE_EVERY_S, _RATE_REST * took_s))
+            started_s = time.monotonic()
+            for status, rate in zip(statuses, rates, strict=True):
+                try:
+                    measure = partial(rate.measure_bpm, status.path)
+                    status.heart_rate_bpm = await thread.run(measure) if status.has_file else None
+                except (EcgError, OSError):  # the audit tells of a file that cannot be read
+                    status.heart_rate_bpm = None
+            took_s = time.monotonic() - started_s
     finally:
         await thread.close()
 

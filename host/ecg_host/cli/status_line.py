@@ -85,10 +85,12 @@ class _Diverted(io.StringIO):
 def _describe(status: LinkStatus, audit: Audit | None, named: bool) -> str:
     if status.state == "connecting":
         return f"{status.name}: connecting"
+    is_live = status.state == "streaming" and not status.lead_off and status.backlog_s <= _CATCHING_UP_S
     parts = [
         f"{status.name}:" if named else "",
         length_text(status.recorded_s),
         "LINK LOST, reconnecting" if status.state == "reconnecting" else "LEAD OFF" if status.lead_off else "leads on",
+        f"{status.heart_rate_bpm:.0f} bpm" if status.heart_rate_bpm and is_live else "",
         f"{status.bits_per_sample:.2f} bits/sample" if status.bits_per_sample else "",
         gaps_in_words(status.gaps, status.gap_s, status.late_share),
         f"fetching {status.backlog_s:.0f} s" if status.backlog_s > _CATCHING_UP_S else "",

@@ -15,13 +15,13 @@ from ecg_host.analysis.checkup.signal_findings import signal_findings
 from ecg_host.analysis.checkup.symptoms import PIECE_S, SHORTEST_S
 from ecg_host.errors import EcgError
 from ecg_host.recording.reader import Recording
+from ecg_host.recording.recent import LastMinutes
 from ecg_host.signals import MISSING, Trace
 
 _MOST_PIECES = 60
 _MOST_SAMPLES = 4_000_000
 _SETTLING_S = 2.0  # an AD8232 has only just been woken as a recording starts
 _HINT_PIECES = 3
-_KEPT_S = 300
 
 
 def check_recording(recording: Recording, seconds: float | None = None) -> list[Finding]:
@@ -52,14 +52,14 @@ class Hints:
 
     def __init__(self) -> None:
         self.findings: list[Finding] = []
-        self._recording: _LastMinutes | None = None
+        self._recording: LastMinutes | None = None
         self._pieces: deque[Trace] = deque(maxlen=_HINT_PIECES)
         self._checked_to = 0
 
     def poll(self, path: Path) -> list[Finding]:
         """Read what has been added to the recording, which is now at `path`, and return the new findings."""
         if not self._recording or self._recording.path != path:
-            self._recording = _LastMinutes(path)
+            self._recording = LastMinutes(path)
         recording = self._recording
         recording.refresh()
         piece_samples = round(PIECE_S * recording.sample_rate_hz)
@@ -77,16 +77,6 @@ class Hints:
         news = [each for each in _findings(list(self._pieces) if is_due else [], recording) if each.kind not in told]
         self.findings = self.findings + news  # a new list, for a reader on another thread
         return news
-
-
-class _LastMinutes(Recording):
-    """Forgets old frames, so that following a day takes no more memory than following a minute."""
-
-    def refresh(self) -> int | None:
-        changed_from = super().refresh()
-        if self._contents.streams:
-            self._contents.forget_before(self.samples - round(_KEPT_S * self.sample_rate_hz))
-        return changed_from
 
 
 def _findings(pieces: Sequence[Trace], recording: Recording) -> list[Finding]:

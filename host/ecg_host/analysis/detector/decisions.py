@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ecg_host.analysis.beats import LONGEST_PAUSE_S, SHORTEST_PAUSE_S
+from ecg_host.analysis.beats import LONGEST_PAUSE_S
 from ecg_host.analysis.detector import network
 from ecg_host.analysis.detector.conditioning import (
     GRID_HZ,
@@ -27,8 +27,10 @@ _REFRACTORY_STEPS = 5
 _QRS_REACH = round(0.08 * GRID_HZ)
 _LEAST_LEVELS = 4  # of the converter, that a beat must span
 _FASTEST_BPM = 285
+_LONG_SPACE_S = 2.5
 _PAUSE_MARGINS_S = (0.5, 0.25)  # after and before its beats, for their other waves
-_PAUSE_QUIET = 0.3  # of the height of its beats
+_PAUSE_QUIET = 0.2  # in the QRS band, of the height of its beats
+_PAUSE_STEADY = 1.25  # of their height: an amplifier that is thrown off its baseline goes quiet too
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,7 @@ def decide(
     is_kept = ~is_unreadable[steps] & (at >= 0) & (at < len(values)) & ~is_hole.take(at, mode="clip")
     is_kept &= _is_tall(snippets(values, at, round(0.1 * rate_hz), round(0.1 * rate_hz)), least_height)
     steps, points, time_s = steps[is_kept], points[is_kept], time_s[is_kept]
-    return Decisions(time_s, outputs.ventricular_logit[steps] > 0, _clear_spaces(band, points, is_unreadable))
+    return Decisions(time_s, outputs.ventricular_logit[steps] > 0, _clear_spaces(grid, band, points, is_unreadable))
 
 
 def _peaks(bumps: Floats) -> tuple[Counts, Counts]:
@@ -92,16 +94,23 @@ def _is_tall(complexes: Floats, least_height: float) -> NDArray[np.bool_]:
     return np.asarray(np.ptp(complexes, axis=1) >= np.maximum(least_height, _LEAST_LEVELS * finest))
 
 
-def _clear_spaces(band: Floats, points: Floats, is_unreadable: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _clear_spaces(grid: Floats, band: Floats, points: Floats, is_unreadable: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """Whether it can be trusted that no beat is hidden in each space."""
     edges = np.rint(np.concatenate([[0], points, [len(band)]])).astype(np.int64).clip(0, len(band))
-    unreadable_so_far = np.append(0, is_unreadable.cumsum())[edges // POINTS_PER_STEP]
+    is_readable = np.diff(np.append(0, is_unreadable.cumsum())[edges // POINTS_PER_STEP]) == 0
     lengths_s = np.diff(edges) / GRID_HZ
-    is_clear = (np.diff(unreadable_so_far) == 0) & (lengths_s < SHORTEST_PAUSE_S - 0.1)
-    # Deep in a pause the network sees a flat line. What makes it a pause is the clear beat at each end.
-    for space in 1 + np.flatnonzero(((lengths_s > 2) & (lengths_s <= LONGEST_PAUSE_S))[1:-1]):
+    is_clear: NDArray[np.bool_] = is_readable & (lengths_s < _LONG_SPACE_S)
+    for space in 1 + np.flatnonzero(((lengths_s >= _LONG_SPACE_S) & (lengths_s <= LONGEST_PAUSE_S))[1:-1]):
         ends = edges[space : space + 2]
-        inside = band[ends[0] + round(_PAUSE_MARGINS_S[0] * GRID_HZ) : ends[1] - round(_PAUSE_MARGINS_S[1] * GRID_HZ)]
-        height = np.abs(snippets(band, ends, _QRS_REACH, _QRS_REACH)).max(axis=1).mean()
-        is_clear[space] |= np.abs(inside).max() < _PAUSE_QUIET * height
-    return np.asarray(is_clear)
+        # Deep in a pause the network may see only a flat line. What makes it a pause is the clear beat at each end.
+        is_empty = is_readable[space] or _swing_between(band, ends) < _PAUSE_QUIET
+        is_clear[space] = is_empty and _swing_between(grid, ends) < _PAUSE_STEADY
+    return is_clear
+
+
+def _swing_between(signal: Floats, ends: Counts) -> float:
+    """How far `signal` strays between two beats from the level around the first, as a share of their height."""
+    after, before = (round(margin_s * GRID_HZ) for margin_s in _PAUSE_MARGINS_S)
+    level = np.median(snippets(signal, ends[:1], before, before))
+    height = np.ptp(snippets(signal, ends, _QRS_REACH, _QRS_REACH), axis=1).mean()
+    return float(np.abs(signal[ends[0] + after : ends[1] - before] - level).max() / height) if height else np.inf
