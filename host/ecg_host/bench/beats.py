@@ -58,7 +58,7 @@ def measure_record(data: Data, record: str, signal: str, seconds: float, peers: 
         values_mv = with_noise(values_mv, labels, noise, MOTION_DB[signal])
     elif signal == LATE_TICKS:
         values_mv[np.random.default_rng(int(record)).random(len(values_mv)) < _MISSING_SHARE] = np.nan
-    rebuilt = through_monitor(values_mv)
+    rebuilt = through_profile(values_mv)
     started_s = time.process_time()
     beats = detect_beats(rebuilt, MITDB_RATE_HZ)
     key = {"check": "detection", "signal": signal, "record": record, "labelled": len(labels)}
@@ -85,7 +85,7 @@ def measure_heartless(data: Data, seconds: float, peers: list[str]) -> list[Row]
     }
     rows = []
     for name, values_mv in signals.items():
-        rebuilt = through_monitor(values_mv)
+        rebuilt = through_profile(values_mv)
         beats = detect_beats(rebuilt, MITDB_RATE_HZ)
         key = {"check": "heartless", "signal": name, "seconds": len(rebuilt) / MITDB_RATE_HZ}
         rows.append(key | {"detector": OURS, "found": len(beats), "has_rate": bool(beats.hrv()["mean_rate_bpm"])})
@@ -102,10 +102,10 @@ def with_noise(values_mv: Floats, labels: Counts, noise: Floats, ratio_db: float
     return np.asarray(values_mv + (noise - noise.mean()) * height / np.sqrt(8) / deviation / 10 ** (ratio_db / 20))
 
 
-def through_monitor(values_mv: Floats) -> Floats:
+def through_profile(values_mv: Floats, profile: str = "monitor") -> Floats:
     """Rounded to MIT-BIH's counts, encoded and rebuilt. NaN stays NaN."""
     counts: Any = np.rint(values_mv * 1000 / MITDB_UV_PER_COUNT)
-    with recorded(Lead(counts, MITDB_RATE_HZ, MITDB_UV_PER_COUNT), "monitor") as recording:
+    with recorded(Lead(counts, MITDB_RATE_HZ, MITDB_UV_PER_COUNT), profile) as recording:
         return recording.read().values
 
 
