@@ -108,3 +108,22 @@ def test_a_board_that_comes_back_under_another_name_is_not_added_to_the_recordin
         record(air, path, rename)
         assert status_of(node).stream_id == 0
     assert Recording(path).node_name == "subject1"
+
+
+@pytest.mark.parametrize("is_released", [False, True])
+def test_two_nodes_that_advertise_alike_are_recorded_at_once_each_in_its_own_file(tmp_path, is_released):
+    async def main():
+        airs[0].in_range = False  # so that both links begin with the same node
+        links = {name: await ble_link(name) for name in names}
+        airs[0].in_range = True
+        recorders = [Recorder(links[name], tmp_path / f"{name}.ecgz", Request(seconds=4), print) for name in names]
+        await asyncio.gather(*(recorder.run() for recorder in recorders))
+
+    names = ("subject1", "subject12")
+    firmware = released_tree(tmp_path / "released") if is_released else None
+    with subjects(*names, firmware=firmware) as (_, airs):
+        asyncio.run(asyncio.wait_for(main(), PATIENCE_S))
+    for name in names:
+        recording = Recording(tmp_path / f"{name}.ecgz")
+        assert (recording.node_name, recording.samples, recording.missing_samples) == (name, 4 * 360, 0)
+    assert len(list(tmp_path.glob("*.ecgz"))) == 2

@@ -29,6 +29,7 @@ from support.nodes import (
     record,
     wait_until,
 )
+from support.released import released_host, released_tree
 
 pytestmark = [needs_emulator, needs_bus]
 KEY = NodeKey(bytes(range(32)))
@@ -238,6 +239,15 @@ def test_a_pairing_outlasts_a_reboot_and_one_that_does_not_is_told_while_recordi
     save_key("mine", NodeKey(KEY.secret, pair=True))
     with locked_node(pair=True) as node, ble_nodes(node) as (air,):
         assert len(record(air, path, reboot_twice).notices) == 2
+
+
+def test_the_released_host_records_this_firmware(path):
+    save_key("mine", NodeKey(KEY.secret, pair=True))
+    tree = released_tree(path.parent / "released")
+    with locked_node(speed=3, pair=True, battery_pin=35) as node, ble_nodes(node):
+        result = released_host(tree, "listen", "--ble", "mine", "--seconds", 4, "--out", path)
+    assert result.returncode == 0, result.stderr
+    assert (Recording(path).samples, Recording(path).missing_samples) == (4 * 360, 0)
 
 
 def test_keys_are_for_the_user_alone_and_a_name_cannot_lead_out_of_their_folder():

@@ -12,7 +12,7 @@ from contextlib import suppress
 from ecg_host.capture.keys import load_key
 from ecg_host.errors import EcgError
 from ecg_host.links.base import Deliver, Link, LinkError, LinkLostError, NeedsUserError
-from ecg_host.links.ble import BleLink
+from ecg_host.links.ble import BleLink, InUseError
 from ecg_host.links.ble_scan import Sighting, find_node
 from ecg_host.wire import commands, fields
 from ecg_host.wire.frames import MAX_FRAMES
@@ -71,8 +71,11 @@ class NamedLink(Link):
             except LinkError as error:
                 if isinstance(error, LinkLostError) or not self._may_be_another():
                     raise
-                await self.close()  # it must not hide the right one
-                self._others[self._link.address], self._failure = self._link.name, error
+                await self.close()
+                if isinstance(error, InUseError):  # it advertises again if it is not the other link's either
+                    await self._turn_to_next()
+                else:  # it must not hide the right one
+                    self._others[self._link.address], self._failure = self._link.name, error
             else:
                 self._deliver = deliver
                 return

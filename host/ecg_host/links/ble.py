@@ -7,6 +7,7 @@ or the write is refused. So commands go without a response, or with patience to 
 import asyncio
 from collections.abc import Callable
 from contextlib import suppress
+from weakref import WeakValueDictionary
 
 from bleak import BleakClient
 from bleak.backends.characteristic import BleakGATTCharacteristic
@@ -28,6 +29,13 @@ _BUSY_FOR_S = 20.0
 _CONNECT_TRIES = 3
 _MOST_WRITE_BYTES = 128  # well within the node's buffer
 _NOT_PAIRED = (AttError.INSUFFICIENT_AUTHENTICATION, AttError.INSUFFICIENT_ENCRYPTION)
+
+# The system would let two links share one connection, and either could then hang up on the other.
+_holders: "WeakValueDictionary[str, BleLink]" = WeakValueDictionary()
+
+
+class InUseError(LinkError):
+    """Another link of this program is connected to that address."""
 
 
 class BleLink(Link):
@@ -54,6 +62,8 @@ class BleLink(Link):
             device, self._fresh_device = self._fresh_device or (await find_node(self.address)).device, None
             try:
                 async with turn_at_the_radio():
+                    if _holders.setdefault(self.address, self) is not self:
+                        raise InUseError(f"This program is already connected to {self.name}. Name each node once.")
                     await self._connect(device, deliver)
                 return
             except RADIO_ERRORS as error:
@@ -73,10 +83,14 @@ class BleLink(Link):
 
     async def close(self) -> None:
         client, self._client = self._client, None
-        if client:
-            with suppress(*RADIO_ERRORS):
-                async with asyncio.timeout(_DISCONNECT_S):
-                    await client.disconnect()
+        try:
+            if client:
+                with suppress(*RADIO_ERRORS):
+                    async with asyncio.timeout(_DISCONNECT_S):
+                        await client.disconnect()
+        finally:
+            if _holders.get(self.address) is self:
+                del _holders[self.address]
 
     async def _connect(self, device: BLEDevice, deliver: Deliver) -> None:
         is_ready = False
