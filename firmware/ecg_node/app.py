@@ -110,13 +110,15 @@ def _serve(backlog: Backlog, crash: str) -> None:
         _loop(board, stream, workers, _chores(board, settings, stream, links))
     finally:
         board.close()
-        for link in reversed(links):  # the console first: whatever else fails, Ctrl-C must work again
-            link.close()
-        if stream:
-            stream.stop()
-        gc.threshold(-1)
-        if logbook:
-            logbook.close()
+        try:
+            if logbook:  # while a second Ctrl-C still cannot break into a write
+                logbook.close()
+        finally:
+            for link in reversed(links):  # the console first: whatever else fails, Ctrl-C must work again
+                link.close()
+            if stream:
+                stream.stop()
+            gc.threshold(-1)
 
 
 def _open_sampler(board: "Board", settings: Settings) -> "Sampler":

@@ -169,10 +169,10 @@ def test_an_interrupted_fetch_goes_on_and_flash_is_freed_only_after_a_sync(tmp_p
 
 @pytest.mark.parametrize(
     ("bytes_per_s", "mtu", "seconds", "least_share"),
-    [(20_000, 247, 450, 0.45), (100, 23, 60, 0.6), (100, 247, 60, 0.6)],
+    [(20_000, 247, 700, 0.45), (100, 23, 60, 0.6), (100, 247, 60, 0.6)],
 )
 def test_a_fetch_fills_the_link_and_brings_little_twice(tmp_path, bytes_per_s, mtu, seconds, least_share):
-    with holter(tmp_path, mtu=mtu) as node:
+    with holter(tmp_path, kilobytes=320, mtu=mtu) as node:
         node.start()
         node.wear(seconds)
         node.node.configure(link_bytes_per_s=bytes_per_s, link_latency_ms=30)

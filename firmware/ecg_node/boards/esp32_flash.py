@@ -5,7 +5,6 @@ a block that is already blank is not erased again, and an erase that remains wai
 """
 
 import os
-from time import sleep_ms
 
 import vfs
 from micropython import const
@@ -60,11 +59,11 @@ class Esp32Flash(Flash):
 
     def readblocks(self, block: int, buffer: bytearray, offset: int) -> None:
         self._partition.readblocks(block, buffer, offset)
-        sleep_ms(0)  # a tick waits for the end of each operation, and need not wait for littlefs's last
+        self.give_way()
 
     def writeblocks(self, block: int, buffer: bytearray, offset: int) -> None:
         self._partition.writeblocks(block, buffer, offset)
-        sleep_ms(0)
+        self.give_way()
 
     def ioctl(self, operation: int, argument: int) -> "int | None":
         if operation != _ERASE:

@@ -1,5 +1,7 @@
 """What the flash log needs of the chip that it lives on."""
 
+from time import sleep_ms
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -21,6 +23,14 @@ class Flash:
     def __init__(self) -> None:
         self.while_waiting: Callable[[], None] = _nothing
         self.before_stall: Callable[[], None] = _nothing
+        self._operations = 0
+
+    def give_way(self) -> None:
+        """After each operation: one call into littlefs can make thousands, and ticks and the ring cannot wait."""
+        sleep_ms(0)
+        self._operations = (self._operations + 1) & 15
+        if not self._operations:
+            self.while_waiting()
 
     def note_freed(self) -> None:
         """Files were deleted."""

@@ -61,7 +61,7 @@ class SpiFlash(Flash):
         self._begin_at(_READ, block * _SECTOR_BYTES + offset)
         self._bus.readinto(buffer)
         self._select(1)
-        sleep_ms(0)
+        self.give_way()
 
     def writeblocks(self, block: int, buffer: "bytearray | memoryview", offset: int) -> None:
         room = _PAGE_BYTES - offset % _PAGE_BYTES

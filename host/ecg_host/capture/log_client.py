@@ -16,6 +16,7 @@ from ecg_host.wire import commands
 from ecg_host.wire.log_messages import Date, LogBytes, LogReport
 
 _LONGEST_WAIT_S = 5.0  # between two copies, as a link that is silent for much longer counts as lost
+_LONGEST_SILENCE_S = 20.0
 
 
 @dataclass(frozen=True)
@@ -82,11 +83,7 @@ class LogClient:
 
     def commands_due(self, now_s: float) -> bytes:
         if isinstance(self.step, LogTransfer):
-            if not self.step.is_stalled(now_s, self._delay):
-                return self.step.requests_due(now_s)
-            self._delay.back_off()
-            self.step.forget_requests()
-            return commands.log_ask(0) + self.step.requests_due(now_s)
+            return self._transfer_commands(self.step, now_s)
         if not self.step or now_s < self._due_s:
             return b""
         if self._asked_s:
@@ -95,6 +92,17 @@ class LogClient:
         self._asked_s[self._serial] = now_s
         self._due_s = now_s + min(self._delay.timeout_s, _LONGEST_WAIT_S)
         return self.step.command(self._serial)
+
+    def _transfer_commands(self, transfer: LogTransfer, now_s: float) -> bytes:
+        if is_stalled := transfer.is_stalled(now_s, self._delay):
+            self._delay.back_off()
+            transfer.forget_requests()
+        outgoing = transfer.requests_due(now_s)
+        if is_stalled or (not outgoing and now_s > self._due_s):  # a node hangs up on a host that says nothing
+            outgoing = commands.log_ask(0) + outgoing
+        if outgoing:
+            self._due_s = now_s + _LONGEST_SILENCE_S
+        return outgoing
 
     def _advance(self, now_s: float) -> None:
         assert self._reply is not None

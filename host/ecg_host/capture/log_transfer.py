@@ -76,7 +76,7 @@ class LogTransfer:
     def forget_requests(self) -> None:
         while self._requests:
             self._ask_again(self._requests.popleft())
-        self._window_bytes = max(self._window_bytes // 4, _PIECE_BYTES)
+        self._window_bytes = max(self._window_bytes // 2, _PIECE_BYTES)
 
     def is_stalled(self, now_s: float, delay: LinkDelay) -> bool:
         return bool(self._requests) and now_s - self._progress_s > 2 * delay.timeout_s
