@@ -16,7 +16,7 @@ from scipy.io import savemat, wavfile
 
 from ecg_host.cli import main
 from ecg_host.errors import EcgError
-from ecg_host.inputs import formats, open_source
+from ecg_host.inputs import formats, open_source, spreadsheet
 from ecg_host.inputs.arrays import matlab_file
 from support.mutation import mutated
 from support.signal_files import ADC, INDEX, MV, RATE_HZ, TIME_S, UV, read_text, values_of, with_gap
@@ -104,6 +104,7 @@ JSON = {
     "a record for each sample": json.dumps({"ecg": [{"measurements": _RECORDS}]}),
     "lines": "\n".join(map(json.dumps, _RECORDS)),
     "packets": json.dumps(_PACKETS),
+    "pandas": json.dumps({"time": dict(enumerate(TIME_S)), "ECG": dict(enumerate(MV))}),
     "pairs": json.dumps(np.column_stack([TIME_S, MV]).tolist()),
     "stamps": json.dumps({"at": stamps("%Y-%m-%dT%H:%M:%S.%fZ"), "mv": MV.tolist()}),
     "leads": json.dumps([{"name": "Resp", "v": ADC.tolist(), "fs": 25}, {"name": "ECG", "v": MV.tolist(), "fs": 250}]),
@@ -210,6 +211,21 @@ def test_what_unpacks_to_too_much_is_refused(tmp_path, monkeypatch, writer):
     WRITERS[writer](tmp_path / writer, {"ecg": np.zeros(200_000)})
     with pytest.raises(EcgError, match="more than 1 MB"):
         open_source(tmp_path / writer, **RATE)
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [('<row r="900000000"><c><v>1</v></c></row>', "rows that Excel allows"), (" " * 10**7, "unpacks to far more")],
+    ids=["far down", "padded"],
+)
+def test_a_sheet_made_to_take_long_is_refused(tmp_path, monkeypatch, rows, message):
+    monkeypatch.setattr(spreadsheet, "_MAX_ROWS", 1000)
+    plain = write_workbook(tmp_path / "plain.xlsx", Sheet=[[1]])
+    with zipfile.ZipFile(plain) as old, zipfile.ZipFile(tmp_path / "a.xlsx", "w", zipfile.ZIP_DEFLATED) as new:
+        for name in old.namelist():
+            new.writestr(name, old.read(name).replace(b"</sheetData>", f"{rows}</sheetData>".encode()))
+    with pytest.raises(EcgError, match=message):
+        open_source(tmp_path / "a.xlsx", **RATE)
 
 
 def test_a_matlab_cell_that_claims_billions_of_members_is_refused(tmp_path):

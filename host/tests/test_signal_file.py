@@ -16,6 +16,7 @@ from ecg_host.recording.time_text import clock_seconds
 from ecg_host.signals import LEAD_OFF, MISSING
 from ecg_host.view import Channel
 from ecg_host.view.served_recording import ServedRecording
+from support.heartbeats import steady_ecg
 from support.signal_files import ADC, INDEX, MV, rows, with_gap
 
 
@@ -96,6 +97,22 @@ def test_info_decode_and_report_take_a_file(tmp_path, capsys):
     assert "a report of 12.0 s" in capsys.readouterr().out
     assert main(["decode", path, path, "--force"]) == 1
     assert "replace the input itself" in capsys.readouterr().err
+
+
+def _heart(folder, capsys, content, rate_hz):
+    (folder / "a.csv").write_text(content)
+    assert main(["beats", str(folder / "a.csv"), "--rate", str(rate_hz), "--json"]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def test_a_rats_heart_rate_is_right_or_withheld(tmp_path, capsys):
+    facts = _heart(tmp_path, capsys, "ecg_mv\n" + rows("{:.3f}", steady_ecg(80, 80, 100)), 500)  # five times as fast
+    assert facts["mean_rate_bpm"] in (None, pytest.approx(400, abs=4))
+
+
+def test_a_flat_line_that_flickers_by_one_count_has_no_beats(tmp_path, capsys):
+    facts = _heart(tmp_path, capsys, "ecg\n" + rows("{}", 29 + (np.random.default_rng(1).random(6000) < 0.02)), 200)
+    assert (facts["beats"], facts["mean_rate_bpm"]) == (0, None)
 
 
 @pytest.mark.parametrize(

@@ -90,6 +90,7 @@ WRAPPED = {
     "as NumPy prints": np.array2string(ADC, threshold=9999),
     "a list for each packet": _wrapped(ADC, 73, ", ", "]").replace("\n", "\n[").rstrip("["),
     "one line, assigned": f"ecg = {ADC.tolist()};\n",
+    "one line, below a date": f'// 2017-11-22\n{{"ecg": {ADC.tolist()}}}',
     "one line, labelled": "data: " + _wrapped(ADC, 3000, ","),
 }
 
@@ -105,6 +106,16 @@ def test_a_packet_to_a_row_is_timed_by_its_stamp(tmp_path):
     source = read_text(tmp_path, "\n".join([header, *lines[:50], *lines[51:]]))
     assert source.sample_rate_hz == RATE_HZ
     np.testing.assert_array_equal(values_of(source), np.where(INDEX // 20 == 50, np.nan, ADC))
+
+
+def test_a_bad_cell_does_not_cost_its_whole_row(tmp_path):
+    with pytest.raises(EcgError, match="#DIV/0!"):
+        read_text(tmp_path, "#DIV/0!, " + WRAPPED["25 to a row"], rate_hz=RATE_HZ)
+
+
+def test_a_first_row_with_neither_time_nor_value_is_a_gap(tmp_path):
+    content = "time_s,ecg_mv,note\n,nan,rest\n" + rows("{:.3f},{},rest", TIME_S[1:], MV[1:])
+    np.testing.assert_array_equal(values_of(read_text(tmp_path, content)), [np.nan, *MV[1:]])
 
 
 def test_similar_leads_are_not_taken_for_wrapped_rows(tmp_path):

@@ -129,6 +129,10 @@ def test_millis_at_any_pace_shows_only_the_real_hole(tmp_path, period_ms):
     np.testing.assert_allclose(gaps, [(1700, 1720)], atol=1)
 
 
+def test_stamps_cut_to_milliseconds_give_512_hz(tmp_path):
+    assert _fit(tmp_path, np.floor(np.arange(700) / 0.512)) == (512, [])
+
+
 def test_linspace_is_off_by_one_and_has_no_gap(tmp_path):
     assert _fit(tmp_path, np.linspace(0, 4, 4000), "Time (s),ECG", "{:.3f},{}") == (999.75, [])
 

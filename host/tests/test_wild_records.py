@@ -81,9 +81,10 @@ def test_a_mat_signal_file_is_read_by_its_header(tmp_path, name):
     np.testing.assert_array_equal(values_of(open_source(tmp_path / name)), MV)
 
 
-def test_32_bits_finer_than_a_nanovolt_are_rounded(tmp_path):
-    np.rint(MV * 3_344_117.125).astype("<i4").tofile(tmp_path / "rec.dat")
-    (tmp_path / "rec.hea").write_text("rec 1 250 3000\nrec.dat 32 3344117.125(0)/mV\n")
+@pytest.mark.parametrize(("per_mv", "gain"), [(3_344_117.125, "3344117.125(0)/mV"), (1.5e9, "1.5e9"), (7e8, "7e5/uV")])
+def test_32_bits_finer_than_a_nanovolt_are_rounded(tmp_path, per_mv, gain):
+    np.rint(MV * per_mv).astype("<i4").tofile(tmp_path / "rec.dat")
+    (tmp_path / "rec.hea").write_text(f"rec 1 250 3000\nrec.dat 32 {gain}\n")
     np.testing.assert_allclose(values_of(open_source(tmp_path / "rec")), MV, atol=2e-6)
 
 

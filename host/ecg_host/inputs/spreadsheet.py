@@ -21,6 +21,8 @@ from ecg_host.inputs.text import read_text
 from ecg_host.inputs.text.layout import MAX_COLUMNS
 
 _MAX_ROWS = 1 << 20  # Excel's own
+_MAX_CELLS = 20_000_000  # the empty ones within a row too
+_MOST_PACKING = 100  # numbers pack about tenfold
 _MAX_SHEETS = 100
 _MAX_HELD_BYTES = 1 << 26  # for the parts that are not read row by row
 _MAX_CELL_CHARACTERS = 200
@@ -45,13 +47,19 @@ def _new(path: Path) -> Iterator[Sheets]:
     import openpyxl
 
     with zipfile.ZipFile(path) as archive:
-        held = [member.file_size for member in archive.infolist() if "worksheets/" not in member.filename]
-    check_unpacked_size(sum(held), _MAX_HELD_BYTES)
+        sizes = [(member.file_size, "worksheets/" in member.filename) for member in archive.infolist()]
+    check_unpacked_size(sum(size for size, is_sheet in sizes if not is_sheet), _MAX_HELD_BYTES)
+    if sum(size for size, _ in sizes) > _MOST_PACKING * max(path.stat().st_size, 1 << 16):
+        raise EcgError("It unpacks to far more than a sheet of numbers does. Save the sheet as CSV.")
+    cells = 0
 
     def rows(sheet: Any) -> Iterator[Sequence[object]]:
+        nonlocal cells
         sheet.reset_dimensions()  # programs other than Excel often state too few
         for row in sheet.iter_rows(values_only=True):
-            yield row[: MAX_COLUMNS + 1] if len(row) <= MAX_COLUMNS or None in row[:MAX_COLUMNS][-8:] else row
+            if (cells := cells + len(row)) > _MAX_CELLS:
+                raise EcgError(f"It spans more than {_MAX_CELLS} cells. Save the lead alone, or as CSV.")
+            yield row
 
     with path.open("rb") as file, closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
         yield {sheet.title: partial(rows, sheet) for sheet in book.worksheets[:_MAX_SHEETS]}
@@ -94,7 +102,7 @@ def _choose_sheet(sheets: Sheets, channel: str | int | None) -> tuple[str, str |
 
 
 def _holds_number(row: Sequence[object]) -> bool:
-    return any(isinstance(cell, int | float) or re.match(r"-?\d", str(cell)) for cell in row)
+    return any(isinstance(cell, int | float) or re.match(r"-?\d", str(cell)) for cell in row if cell is not None)
 
 
 def _write_text(rows: Iterator[Sequence[object]], path: Path) -> None:
@@ -103,7 +111,7 @@ def _write_text(rows: Iterator[Sequence[object]], path: Path) -> None:
         for number, row in enumerate(rows):
             if number == _MAX_ROWS:
                 raise EcgError(f"Its sheet has more than the {_MAX_ROWS} rows that Excel allows. Save it as CSV.")
-            cells = [_cell_text(cell) for cell in row]
+            cells = ["" if cell is None else _cell_text(cell) for cell in row]
             while cells and not cells[-1]:
                 cells.pop()
             if len(cells) > 1 or width > 1:  # a row ends at its last value, and a missing one must still show
@@ -120,4 +128,4 @@ def _cell_text(cell: object) -> str:
     if isinstance(cell, timedelta):
         minutes, seconds = divmod(round(cell.total_seconds(), 3), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
-    return "" if cell is None else re.sub(r"[\r\n]", " ", str(cell)[:_MAX_CELL_CHARACTERS])
+    return re.sub(r"[\r\n]", " ", str(cell)[:_MAX_CELL_CHARACTERS])

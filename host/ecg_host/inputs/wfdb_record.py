@@ -28,6 +28,7 @@ from ecg_host.signals import Floats
 _MAX_SKEW_OR_FRAME_SAMPLES = 4096
 _SAMPLE_BYTES = {"8": 1, "80": 1, "212": 1.5, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4}
 _PADDING_FRAMES = 3
+_FINEST_GAIN = 10**6
 
 
 def header_of(path: Path) -> Path | None:
@@ -66,6 +67,8 @@ def read_wfdb(header_path: Path, choices: Choices) -> Lead:
         if segmented:
             choices.check_gap(_empty_frames(header), header.fs, f"from an empty segment of {header_path}")
 
+    # Segments may each have their own gain, and 32 bits may be finer than any use. Then a step is searched for.
+    keeps_counts = not segmented and abs(gain) <= _FINEST_GAIN
     # wfdb reads every signal in a file to return one.
     frames_at_once = max(4 * BLOCK_SAMPLES // max(sum(size or 1 for size in layout.samps_per_frame), 4), 1)
 
@@ -73,8 +76,7 @@ def read_wfdb(header_path: Path, choices: Choices) -> Lead:
         with _explained(header_path):
             record = wfdb.rdrecord(sound.name, start, stop, channels=[index], smooth_frames=False)
             values: Floats = record.e_p_signal[0]
-        # Segments may each have their own gain, so their common step has to be searched for.
-        return values if segmented else np.rint(values * abs(float(gain)))
+        return np.rint(values * abs(float(gain))) if keeps_counts else values
 
     # wfdb cannot seek in a record of unstated length, nor in format 8, which stores differences.
     whole = read(0, None) if not header.sig_len or "8" in layout.fmt else None
@@ -92,7 +94,7 @@ def read_wfdb(header_path: Path, choices: Choices) -> Lead:
         header.sig_len * per_frame if whole is None else len(whole),
         float(header.fs * per_frame),
         unit_named(layout.units[index] or "mV"),
-        per_count=None if segmented else (1 / abs(gain)).limit_denominator(10**9),
+        per_count=(1 / abs(gain)).limit_denominator(10**9) if keeps_counts else None,
         start_time=sound.start_time,
         notices=tuple(notices),
     )

@@ -59,6 +59,7 @@ PLAIN = {
     "trailing commas": (rows("{},", ADC), RATE, ADC),
     "numpy": ("# time ecg\n" + rows("{:.18e} {:.18e}", TIME_S, MV), {}, MV),
     "pandas": (",time,ecg\n" + rows("{},{},{}", INDEX, TIME_S, MV), {}, MV),
+    "pandas numbers": ("0,1,2\n" + rows("{},{},{}", TIME_S, _OTHER, MV), {"channel": "2"}, MV),
     "pandas index only": (",0\n" + rows("{},{}", INDEX, MV), RATE, MV),
     "R": ('"","t","ecg"\n' + rows('"{}",{},{}', INDEX + 1, TIME_S, MV), {}, MV),
     "aligned": ("  time (s)    ECG (mV)\n" + rows("{:10.3f}  {:10.3f}", TIME_S, MV), {}, MV),

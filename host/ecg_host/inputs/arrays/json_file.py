@@ -12,6 +12,7 @@ from ecg_host.errors import EcgError
 from ecg_host.inputs.arrays.variables import Array, lead_in
 from ecg_host.inputs.formats import check_unpacked_size
 from ecg_host.inputs.lead import Choices, Lead, quoted
+from ecg_host.inputs.table.cells import is_missing
 from ecg_host.inputs.text import read_text
 
 _MAX_BYTES = 1 << 26  # parsed, it takes ten times the room
@@ -54,6 +55,8 @@ def _parsed(data: bytes, is_object: bool) -> object:
 
 def _as_arrays(value: Any) -> object:
     """`value` with each of its lists as an array, or as a dict of them."""
+    if isinstance(value, dict) and len(value) > _MAX_FIELDS and all(map(str.isdecimal, value)):  # as pandas writes
+        return {"": _as_arrays(list(value.values())), "index": _vector(list(value))}
     if isinstance(value, dict):
         return {key: _as_arrays(inner) for key, inner in value.items()}
     if not isinstance(value, list):
@@ -75,12 +78,17 @@ def _as_arrays(value: Any) -> object:
 def _vector(items: list[Any]) -> Array:
     with suppress(ValueError, OverflowError):  # null is a missing value, and numbers may come as text
         return np.array(items, np.int64 if all(type(item) is int for item in items) else np.float64)
+    with suppress(ValueError, OverflowError):
+        return np.array([None if is_missing(str(item)) else item for item in items], np.float64)
+    check_unpacked_size(4 * _MAX_TEXT_CHARACTERS * len(items))
     return np.array([str(item)[:_MAX_TEXT_CHARACTERS] for item in items])
 
 
 def _records(records: list[dict[str, Any]]) -> object:
     """Records are samples, or packets of them, or else a few things of their own, such as leads."""
     keys = list(dict.fromkeys(chain.from_iterable(records)))
+    if len(keys) > _MAX_FIELDS and len(records) >= _FEWEST_PACKETS:
+        raise ValueError(f"its records have more than {_MAX_FIELDS} fields")
     lists = [key for key in keys if isinstance(records[-1].get(key), list)]
     is_named = any(isinstance(item, str) and not any(map(str.isdigit, item[:1])) for item in records[-1].values())
     if len(records) < _FEWEST_PACKETS or (lists and is_named and len(records) <= 16):
@@ -89,8 +97,7 @@ def _records(records: list[dict[str, Any]]) -> object:
         ]
         unique = len(set(map(str, names))) == len(names) and all(names)
         return {str(names[at]) if unique else str(at): _as_arrays(record) for at, record in enumerate(records)}
-    if len(keys) > _MAX_FIELDS:
-        raise ValueError(f"its records have more than {_MAX_FIELDS} fields")
+    check_unpacked_size(8 * len(keys) * len(records))
     if not lists:
         return {key: _as_arrays([record.get(key) for record in records]) for key in keys}
     # A packet's other fields, such as its time, go with each of its samples.
@@ -100,5 +107,6 @@ def _records(records: list[dict[str, Any]]) -> object:
     columns: dict[str, object] = {samples: _as_arrays([item for packet in packets for item in packet[samples]])}
     for key in [key for key in keys if key not in lists][:16]:
         if isinstance(field := _as_arrays([packet.get(key) for packet in packets]), np.ndarray):
+            check_unpacked_size(field.itemsize * sum(sizes) * len(columns))
             columns[key] = np.asarray(field[0]) if (field == field[0]).all() else field.repeat(sizes)
     return columns

@@ -76,6 +76,10 @@ def fit_clock(times: Floats, values: Floats, lead_off: Mask, tick: float) -> Fit
     anchors = Anchors(places, times[chosen] - times[rows[0]], np.flatnonzero(marks[1:]) + 1)
 
     period, holes, doubt, worst_error = _fit(anchors, grid, tick)
+    # Rows that were spread over their packet show the device's own period, which is better if the packets allow it.
+    spacing = float(np.diff(times[rows])[together].mean()) if together.any() else 0.0
+    if abs(spacing / period - 1) * len(rows) < doubt:
+        period, doubt = spacing, min(doubt, 0.02 + tick / period * np.sqrt(len(places)))
     longer = holes.periods > 0
     marked_rows, surplus = np.flatnonzero(lead_off), [rows[:0]]
     for hole, periods in zip(holes.before[~longer], holes.periods[~longer], strict=True):

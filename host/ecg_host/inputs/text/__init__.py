@@ -37,7 +37,7 @@ def read_text(path: Path, choices: Choices) -> Lead:
         notices.append(f"Reading {signal}. --channel selects another.")
     if bare_hz:
         notices.append(f"Took the first value, {bare_hz:g}, for the sample rate: it is far from all the others.")
-    watch = watch_export(layout.preamble) if len(columns) == 1 else None
+    watch = watch_export(layout.preamble) if layout.kinds.count(Kind.NUMBER) == 1 and not clocks else None
     stated_hz = None if choices.rate_hz else stated_rate_hz(layout.preamble) or (watch.rate_hz if watch else bare_hz)
     about_rows: list[str] = []
 

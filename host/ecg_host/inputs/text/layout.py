@@ -32,6 +32,7 @@ _SAMPLE_LINES = 200
 _SAMPLE_CELLS = 60_000
 _LOG_PREFIX = re.compile(r"\s*\"?\d\d?:\d\d:\d\d[.,:]\d+ ->")
 _TWO_COUNTS = re.compile(r"\d{3} \d{3}")  # far more often than one number with its thousands set off
+_DECIMAL = re.compile(r"\d[.,]\d")
 _DIGIT = re.compile(r"\d")
 
 
@@ -162,19 +163,32 @@ def _find_start(dialect: Dialect, kinds: list[Kind], label: str, lines: list[str
     if start is None:
         raise EcgError("Its rows do not share one shape. Save it as a table with one sample a row.")
     for at in reversed(range(start)):
-        if _is_faulty_row(dialect, kinds, lines[at]) and not is_setting(lines[at]):
+        is_faulty = _is_faulty_row(dialect, kinds, lines[at]) or _follows_header(dialect, kinds, lines, at)
+        if is_faulty and not is_setting(lines[at]):
             start = at
         elif lines[at].strip():
             break
     return start + _heads_columns(dialect, kinds, lines, start)
 
 
+def _follows_header(dialect: Dialect, kinds: list[Kind], lines: list[str], at: int) -> bool:
+    """Right below a header, a row with nothing but figures and blanks where the values belong is data."""
+    above, cells = dialect.split(lines[at - 1] if at else ""), dialect.split(lines[at])
+    if not len(above) == len(cells) == len(kinds) > 1 or any(_kind(cell) != Kind.TEXT for cell in above):
+        return False
+    own = [cell for kind, cell in zip(kinds, cells, strict=True) if kind in _READABLE]
+    is_filled = any(cell.strip("-?") for cell in cells) and not is_comment(lines[at])
+    return is_filled and all(is_missing(cell) or _DECIMAL.search(cell) or _kind(cell) in _READABLE for cell in own)
+
+
 def _heads_columns(dialect: Dialect, kinds: list[Kind], lines: list[str], at: int) -> bool:
-    """pandas numbers its columns and BIOPAC counts their samples, both beside an empty first cell."""
+    """pandas numbers its columns and BIOPAC counts their samples, mostly beside an empty first cell."""
     cells, *below = map(dialect.split, lines[at : at + 2])
+    is_top = not any(line.strip() for line in lines[:at])
+    if is_top and len(cells) > 2 and cells == [str(number) for number in range(len(cells))]:
+        return True
     if kinds[0] == Kind.EMPTY or cells[0] or not below or not all(map(str.isdecimal, filter(None, cells))):
         return False
-    is_top = not any(line.strip() for line in lines[:at])
     return (cells[1:2] == ["0"] and is_top) or bool(below[0] and re.fullmatch(r"0[.,]?0*", below[0][0]))
 
 

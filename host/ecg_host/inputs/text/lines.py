@@ -108,7 +108,7 @@ def _find_line_of_values(head: str) -> tuple[int, str] | None:
     text = head.rstrip("\n\t ,;")
     start = text.rfind("\n") + 1
     previous = text[:start].rstrip().rpartition("\n")[2]
-    if not previous[-1:].isdigit() and (opening := _OPENING.match(text, start)):  # as in: ecg = [1, 2, 3]
+    if opening := _OPENING.match(text, start):  # as in: ecg = [1, 2, 3]
         start = opening.end()
     line = text[start : start + 4096].rstrip(_CLOSING)
     separator = next((mark for mark in ";\t|" if mark in line), " " if re.search(r'\d"? +"?[-+.\d]', line) else ",")

@@ -7,7 +7,7 @@ from ecg_host.inputs.lead import UV_PER_UNIT, unit_named
 from ecg_host.inputs.table.cells import is_comment, match_number
 
 _UNIT_CELL = re.compile(
-    r"[(\[]?(?:[mµμun]?(?:V|s|secs?|volts?|seconds)|[hms:.]{5,}|[dmy/.-]{8,}.*|counts|adu|bpm|ticks|no.units?)?[)\]]?",
+    r"[(\[]?(?:[mµμun]?(?:V|s|secs?|volts?|seconds)|[hms:.]{5,}|[dmy/.-]{8,}.*|counts|adu|bpm|ticks|no.units?|-)?[)\]]?",
     re.IGNORECASE,
 )
 _LIST = re.compile(r'"(column|label|sensor)": \[([^\][]*)\]')
@@ -28,9 +28,12 @@ def column_names(preamble: list[str], width: int, split: Split) -> list[str]:
     worded = [line for line in preamble if re.search(r"[^\W\d]", line)][-_NEAREST_LINES:]
     # A comment may be the header, as NumPy writes it, or may stand between the header and the data.
     plain = [line for line in worded if not is_comment(line)]
+    header = _header(plain, split)
+    if header and all(header) and not _holds_units(header):
+        return header
     return (
-        _header(plain, split)
-        or _declared(worded, width)
+        _declared(worded, width)
+        or header
         or next(filter(None, (_header(worded[:stop], split) for stop in _comment_ends(worded, width))), [""] * width)
     )
 
@@ -53,7 +56,7 @@ def _header(lines: list[str], split: Split) -> list[str]:
     if len(rows) < 2 or not _holds_units(rows[0]):
         return rows[0] if rows else []
     names = max(rows[1:], key=lambda row: len(set(row)))  # other rows repeat a device's name or a calibration
-    units = [unit.strip("()[]") for unit in rows[0]]
+    units = [unit.strip("()[]-") for unit in rows[0]]
     return [f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=True)]
 
 

@@ -76,17 +76,17 @@ def _cells(dialect: Dialect, line: str) -> list[str]:
 
 
 def _is_data(cells: list[str]) -> bool:
-    def is_value(cell: str) -> bool:
-        return is_missing(cell) or bool((match := match_number(cell)) and not match["label"])
-
-    return bool(cells) and (is_value(cells[0]) or is_stamp(cells[0])) and all(map(is_value, cells[1:]))
+    """A bad cell does not make a header of its row: it is refused later, as in any column."""
+    good = sum(is_missing(cell) or bool((match := match_number(cell)) and not match["label"]) for cell in cells)
+    return bool(cells) and good + is_stamp(cells[0]) > 0.7 * len(cells) and not is_comment(cells[0])
 
 
 def _number(cell: str) -> float:
     try:
-        return min(max(float(cell.replace(",", ".")), -MAX_NUMBER), MAX_NUMBER)
+        value = float(cell.replace(",", "."))
     except ValueError:
         return np.nan
+    return value if abs(value) < MAX_NUMBER else np.nan
 
 
 def _mean_size(parts: list[Floats]) -> float:
