@@ -31,7 +31,8 @@ def ecg_then_extremes():
 
 @pytest.mark.parametrize("profile", NAMES)
 @pytest.mark.parametrize(
-    ("board", "rate_hz", "mains"), [("esp32", 360, "off"), ("stm32", 500, 60), ("esp32", 128.5, 50)]
+    ("board", "rate_hz", "mains"),
+    [("esp32", 360, "off"), ("stm32", 500, 60), ("esp32", 128.5, 50), ("stm32", 250, "auto")],
 )
 def test_the_node_sends_the_bytes_that_encode_writes(tmp_path, profile, board, rate_hz, mains):
     source, path = source_of(ecg_then_extremes(), rate_hz), tmp_path / "node.ecgz"

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 _BIAS = const(0x20000000)  # signed state is stored above this, as ptr32 does not extend signs on 64-bit ports
 _SURE_SCORE = const(18)
+_HASTY_SCORE = const(10)  # enough in the first second, so that the notch can start with the first sample
+_HASTY_BLOCKS = const(9)
 _CLOSE_VOTE = const(5)
 _VOTE = const(3)
 
@@ -28,14 +30,15 @@ _HAS_EXPECTED = const(3)
 _MAY_REST = const(4)  # even where there is no hum
 _MAINS_HZ = const(5)
 _HEIGHT = const(6)  # in 1/16 count
-_BLOCK_SAMPLES = const(7)  # this and the next two come from `finder_constants`
-_REST_SAMPLES = const(8)
-_LEAST_HEIGHT = const(9)
+_HASTY_LEFT = const(7)
+_BLOCK_SAMPLES = const(8)  # this and the next two come from `finder_constants`
+_REST_SAMPLES = const(9)
+_LEAST_HEIGHT = const(10)
 # Those with a bias.
-_SCORE = const(10)  # towards 50 Hz below 0, towards 60 Hz above
-_TONE_50 = const(11)
-_TONE_60 = const(20)
-_END = const(29)
+_SCORE = const(11)  # towards 50 Hz below 0, towards 60 Hz above
+_TONE_50 = const(12)
+_TONE_60 = const(21)
+_END = const(30)
 # Within a tone's slots: first what `finder_constants` gives, then its memory.
 _TWICE_COSINE = const(0)
 _SINE = const(1)
@@ -120,7 +123,12 @@ def _judge(state: ptr32) -> object:
     elif score:
         score -= score >> 31 | 1
     rests = 0
-    if score * direction >= _SURE_SCORE:
+    needed_score = _SURE_SCORE
+    if state[_HASTY_LEFT]:
+        state[_HASTY_LEFT] = state[_HASTY_LEFT] - 1
+        needed_score = _HASTY_SCORE
+    if score * direction >= needed_score:
+        state[_HASTY_LEFT] = 0
         score = _SURE_SCORE * direction
         state[_MAINS_HZ] = 55 + 5 * direction
         state[_HEIGHT] = height
@@ -142,7 +150,7 @@ class HumFinder:
         constants = finder_constants(rate_hz, nv_per_count)
         signed = (0,) + constants[3:8] + (0,) * 4 + constants[8:] + (0,) * 4
         # It starts with a rest of one sample, as a slope needs a sample before it.
-        plain = [constants[0], 1, 0, 0, int(not eager), 0, 0] + list(constants[:3])
+        plain = [constants[0], 1, 0, 0, int(not eager), 0, 0, _HASTY_BLOCKS] + list(constants[:3])
         self._state = array("i", plain + [value + _BIAS for value in signed])
 
     def listen(self, samples: "array[int]", start: int, stop: int) -> None:

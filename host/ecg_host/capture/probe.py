@@ -145,7 +145,9 @@ class Probe:
         self.has_answered, self.heard_s, self.status.state = True, now_s, "streaming"
         self.node_status, self._status_body = status, body
         header = self.header if self.header and self.header.stream_id == status.stream_id else None
-        if not (status.running or status.oldest_frame < status.next_frame):
+        if status.is_logging:  # its frames go to its flash and to no link, so its status is all there is
+            self.is_complete = header is not None or self.is_stopping
+        elif not (status.running or status.oldest_frame < status.next_frame):
             # A START that may be on its way is seen through, or the node would be left running.
             self.is_complete = bool(self._wanted) or (self.is_stopping and not self._has_sent_start)
             if not self.is_complete:

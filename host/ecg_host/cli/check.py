@@ -7,7 +7,8 @@ import textwrap
 from dataclasses import asdict
 from pathlib import Path
 
-from ecg_host.analysis.checkup.finding import Finding
+from ecg_host.analysis.checkup.finding import Finding, Origin
+from ecg_host.analysis.checkup.node_findings import node_findings
 from ecg_host.analysis.checkup.symptoms import SHORTEST_S
 from ecg_host.capture.conductor import Conductor
 from ecg_host.capture.find_link import ble_link
@@ -20,6 +21,7 @@ from ecg_host.recording.checkup import check_recording
 from ecg_host.system.interrupts import on_interrupt
 
 _NODE_SECONDS = 20.0
+_ALL_WELL = "Nothing is wrong with this signal, as far as this check can tell. It says nothing about the heart."
 _LINE_CHARACTERS = 100
 _KIND_CHARACTERS = 14
 
@@ -47,18 +49,19 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.seconds is not None and arguments.seconds < SHORTEST_S:
         raise EcgError(f"It takes at least {SHORTEST_S:g} s to judge a signal. Raise --seconds.")
     if arguments.input:
-        findings = _check_file(arguments)
+        findings, saw_signal = _check_file(arguments), True
     elif given := [f"--{name}" for name in ("channel", "rate", "unit") if getattr(arguments, name) is not None]:
         raise EcgError(f"{given[0]} says how to read a file. A node tells its own rate and unit, so leave it out.")
     else:
-        findings = _judge(asyncio.run(_probe(arguments)))
+        probe = asyncio.run(_probe(arguments))
+        findings, saw_signal = _judge(probe), not (probe.node_status and probe.node_status.is_logging)
     if arguments.json:
         print(json.dumps({"findings": [asdict(finding) for finding in findings]}, indent=2))
         return
     for finding in findings:
         print(_paragraph(finding))
     if not findings:
-        print("Nothing is wrong with this signal, as far as this check can tell. It says nothing about the heart.")
+        print(_ALL_WELL if saw_signal else "The node reports nothing wrong.")
 
 
 def _check_file(arguments: argparse.Namespace) -> list[Finding]:
@@ -85,6 +88,14 @@ async def _probe(arguments: argparse.Namespace) -> Probe:
 
 
 def _judge(probe: Probe) -> list[Finding]:
+    header, status = probe.header, probe.node_status
+    if header and status and status.is_logging:
+        tell(
+            "The node is recording into its flash, and goes on undisturbed. This is only what it reports itself: "
+            "to check its signal, run `ecg-host fetch` and check that file."
+        )
+        frame_samples = header.parameters.frame_samples
+        return node_findings(Origin(True, status.notch_hz, header.uv_per_count, status, frame_samples))
     if recording := probe.recording():
         return check_recording(recording)
     if probe.memory_problem:

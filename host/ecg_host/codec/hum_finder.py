@@ -6,6 +6,8 @@ from ecg_host.signals import Counts
 from ecg_node.spec.mains import finder_constants
 
 _SURE_SCORE = 18
+_HASTY_SCORE = 10  # enough in the first second, so that the notch can start with the first sample
+_HASTY_BLOCKS = 9
 _CLOSE_VOTE = 5
 _VOTE = 3
 
@@ -26,6 +28,7 @@ class HumFinder:
         self._expected: list[tuple[int, int]] = []  # what steady hum would give in the next block
         self._unheard = np.zeros(0, np.int64)
         self._rest_left = 0
+        self._hasty_left = _HASTY_BLOCKS
 
     def listen(self, counts: Counts) -> None:
         """Take the next `counts` of the signal into account."""
@@ -60,7 +63,8 @@ class HumFinder:
             self._score += vote if louder else -vote
         elif self._score:
             self._score += 1 if self._score < 0 else -1
-        is_sure = abs(self._score) >= _SURE_SCORE
+        is_sure = abs(self._score) >= (_HASTY_SCORE if self._hasty_left else _SURE_SCORE)
+        self._hasty_left = 0 if is_sure else max(self._hasty_left - 1, 0)
         if is_sure:
             self._score = _SURE_SCORE if louder else -_SURE_SCORE
             self.mains_hz, self.height = 60 if louder else 50, height

@@ -14,6 +14,7 @@ from scipy import ndimage
 from ecg_host.signals import CLIPPED, LEAD_OFF, Floats, Trace, runs_of
 
 _OUTLIER_SHARE = 0.001  # a garbled line of a serial capture must not set the range
+_FEWEST_STEPS = 20  # a signal with a smaller range is a flat line
 _TOLERANCES = (0.002, 0.008, 0.02)  # of the range: a rail is as flat as its ADC is quiet
 _RAIL_DEPTH = 0.03
 _RAIL_RIPPLE = 0.005  # once smoothed
@@ -39,22 +40,23 @@ class Limits:
     is_flagged: bool  # the node knew of the peaks
 
 
-def find_limits(pieces: Sequence[Trace]) -> Limits:
-    """Look at `pieces` together, as one of them may lie at a rail from end to end."""
+def find_limits(pieces: Sequence[Trace], step: float) -> Limits:
+    """Look at `pieces` together, as one of them may lie at a rail from end to end. `step` is a count's size."""
     rate_hz = pieces[0].sample_rate_hz
     values = np.concatenate([np.where(piece.flags & LEAD_OFF, np.nan, piece.values) for piece in pieces])
     flagged = np.concatenate([piece.flags & (CLIPPED | LEAD_OFF) == CLIPPED for piece in pieces])
     stuck, cut_peaks, is_flagged = _long_runs(flagged, rate_hz), [0, 0], False
     if not np.isnan(values).all():
         lowest, highest = np.nanquantile(values, [_OUTLIER_SHARE, 1 - _OUTLIER_SHARE])
-        depths = [depth / (highest - lowest) for depth in (highest - values, values - lowest) if highest > lowest]
+        span = highest - lowest
+        depths = [(highest - values) / span, (values - lowest) / span] if span >= _FEWEST_STEPS * step else []
         for depth in depths:
             stuck |= _at_rail(depth, rate_hz)
         is_high = values > (0 if flagged.any() and highest > 0 > lowest else (highest + lowest) / 2)
         cut_peaks = [len(runs_of(flagged & ~stuck & side)) for side in (is_high, ~is_high)]
         is_flagged = any(cut_peaks)
         for side, depth in enumerate(depths):
-            cut_peaks[side] = max(cut_peaks[side], _flat_tops(depth[~stuck], rate_hz))
+            cut_peaks[side] = max(cut_peaks[side], _flat_tops(depth[~stuck], step / span, rate_hz))
     ends = np.cumsum([len(piece.values) for piece in pieces])
     return Limits(np.split(stuck, ends[:-1]), cut_peaks[0], cut_peaks[1], is_flagged)
 
@@ -77,9 +79,9 @@ def _at_rail(depth: Floats, rate_hz: float) -> Mask:
     return with_edges & ~np.isnan(depth)
 
 
-def _flat_tops(depth: Floats, rate_hz: float) -> int:
-    """How many peaks are cut off. `depth` is as above."""
-    for tolerance in _TOLERANCES:
+def _flat_tops(depth: Floats, step: float, rate_hz: float) -> int:
+    """How many peaks are cut off. `depth` is as above, and so is the `step` from one value to the next."""
+    for tolerance in np.maximum(_TOLERANCES, 0.6 * step):
         at_limit = np.abs(depth) <= tolerance
         samples, peaks = np.count_nonzero(at_limit), len(runs_of(at_limit))
         below = np.count_nonzero((depth > tolerance) & (depth <= 5 * tolerance))

@@ -27,7 +27,7 @@ def node_findings(origin: Origin) -> list[Finding]:
     if origin.status is None:
         return []
     status = origin.status
-    found = (_hum(status, origin), _missed_ticks(status, origin), _memory(status), _battery(status))
+    found = (_lead_off(status), _hum(status, origin), _missed_ticks(status, origin), _memory(status), _battery(status))
     return [finding for finding in found if finding]
 
 
@@ -40,6 +40,15 @@ def notch_advice(mains_hz: int, origin: Origin) -> str:
         return f"{state}: run `ecg-host flash --mains auto`."
     return (
         f"{state}: encode the original with `--mains auto`." if origin.notch_hz else "`encode --mains auto` removes it."
+    )
+
+
+def _lead_off(status: Status) -> Finding | None:
+    """Only where the host gets no frames. Their flags tell more."""
+    return (
+        Finding("lead-off", f"An electrode is off. {LEAD_OFF_ADVICE}")
+        if status.is_logging and status.lead_off
+        else None
     )
 
 

@@ -38,8 +38,8 @@ class Shape:
     uprightness: float | None  # the log of the odds that the leads are the right way round
 
 
-def measure_shape(values: Floats, rate_hz: float) -> Shape:
-    """`values` have no gap, and last at least three seconds."""
+def measure_shape(values: Floats, rate_hz: float, least_beat_height: float) -> Shape:
+    """`values` have no gap, and last at least three seconds. Beats under `least_beat_height` do not count."""
     level = float(values.mean())
     values = values - level
     if hum := find_hum(values, rate_hz):
@@ -54,6 +54,8 @@ def measure_shape(values: Floats, rate_hz: float) -> Shape:
     is_usual = ~is_ventricular if np.count_nonzero(~is_ventricular) >= _FEWEST_BEATS else is_ventricular
     around = beats.samples[is_whole & is_usual, None] + np.arange(-_BEFORE, _AFTER)
     typical = np.median(band[around], axis=0) if len(beats) >= _FEWEST_BEATS and len(around) else None
+    if typical is not None and np.ptp(typical[_QRS]) < least_beat_height:
+        typical = None
     alike = signal.sosfiltfilt(_MOTION_BAND, values)[around[:, _OWN_WAVES]]
     return Shape(
         level=level,

@@ -48,7 +48,7 @@ def _lead_off(symptoms: Symptoms, _: Origin) -> Finding | None:
 
 def _clipping(symptoms: Symptoms, origin: Origin) -> Finding | None:
     limits, stuck_share = symptoms.limits, symptoms.stuck_share
-    if symptoms.unit == "counts" and symptoms.level in _ADC_ENDS and not any(each.swing for each in symptoms.shapes):
+    if symptoms.unit == "counts" and symptoms.level in _ADC_ENDS and symptoms.shapes and _is_flat(symptoms):
         stuck_share = 1.0
     if stuck_share > _MOST_STUCK_SHARE:
         return Finding(
@@ -184,4 +184,4 @@ def _has_true_mv(symptoms: Symptoms) -> bool:
 def _is_flat(symptoms: Symptoms) -> bool:
     """Without a unit, only a flicker of a count or so is known to be nothing."""
     swing = np.median([shape.swing for shape in symptoms.shapes])
-    return symptoms.beat_height is None and bool(swing < (_FLAT_MV if symptoms.unit == "mV" else 1))
+    return symptoms.beat_height is None and bool(swing < (_FLAT_MV if symptoms.unit == "mV" else symptoms.step))

@@ -11,6 +11,8 @@ from ecg_host.signals import BRIEF_GAP_S, LEAD_OFF, Trace, runs_of
 
 PIECE_S = 10.0
 SHORTEST_S = 3.0  # that can be judged
+_COARSEST_STEP = {"mV": 0.02, "counts": 1.0}
+_LEAST_BEAT_STEPS = 3  # a flicker of the last bit is no heart
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,7 @@ class Symptoms:
     """Shares are of the time that has samples."""
 
     unit: str
+    step: float  # from one value to the next
     seconds: float
     level: float  # the median
     late_share: float  # lost in gaps so brief that a late tick would explain them
@@ -37,10 +40,12 @@ def measure_symptoms(pieces: Sequence[Trace]) -> Symptoms:
     """`pieces` are of one signal, and need not adjoin. At least one of their samples must be there."""
     rate_hz = pieces[0].sample_rate_hz
     present = np.concatenate([piece.values[~np.isnan(piece.values)] for piece in pieces])
-    limits = find_limits(pieces)
-    shapes = map(_shape_of, pieces, limits.stuck)
+    step = float(np.diff(np.unique(present)).min(initial=_COARSEST_STEP[pieces[0].unit]))
+    limits = find_limits(pieces, step)
+    shapes = [_shape_of(piece, stuck, step) for piece, stuck in zip(pieces, limits.stuck, strict=True)]
     return Symptoms(
         unit=pieces[0].unit,
+        step=step,
         seconds=len(present) / rate_hz,
         level=float(np.median(present)),
         late_share=sum(np.count_nonzero(_brief_gaps(piece)) for piece in pieces) / len(present),
@@ -58,11 +63,12 @@ def _brief_gaps(piece: Trace) -> Mask:
     return brief
 
 
-def _shape_of(piece: Trace, stuck: Mask) -> Shape | None:
+def _shape_of(piece: Trace, stuck: Mask, step: float) -> Shape | None:
     usable = (~np.isnan(piece.values) | _brief_gaps(piece)) & ~stuck & (piece.flags & LEAD_OFF == 0)
     start, stop = max(runs_of(usable), key=lambda run: run[1] - run[0], default=(0, 0))
     if stop - start < SHORTEST_S * piece.sample_rate_hz:
         return None
     values = piece.values[start:stop]
     known = np.flatnonzero(~np.isnan(values))
-    return measure_shape(np.interp(np.arange(len(values)), known, values[known]), piece.sample_rate_hz)
+    bridged = np.interp(np.arange(len(values)), known, values[known])
+    return measure_shape(bridged, piece.sample_rate_hz, _LEAST_BEAT_STEPS * step)
