@@ -1,70 +1,22 @@
 """The page in a real browser."""
+# ruff: noqa: F811
 
-import shutil
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
+from ecg_host.analysis.checkup.finding import Finding
 from ecg_host.recording import Recording
 from ecg_host.signals import CLIPPED, LEAD_OFF
 from ecg_host.view import Channel
+from support.browser import ORIGINAL, TRACE, browser, page, paper_when  # noqa: F401
 from support.growing import GrowingRecording
 from support.heartbeats import steady_ecg, trace_of
 from support.pages import serving
 
 RATE_HZ = 360
-expect.set_options(timeout=60_000)
-
-# Keeps what the paper's latest picture is made of, and slows the pictures down to spare the processor.
-WATCH_PAPER = """
-window.requestAnimationFrame = (draw) => setTimeout(draw, 80);
-for (const name of ["clearRect", "fillText", "moveTo", "lineTo", "beginPath", "stroke"]) {
-  const real = CanvasRenderingContext2D.prototype[name];
-  CanvasRenderingContext2D.prototype[name] = function (...values) {
-    if (name === "clearRect") Object.assign(this.canvas, { texts: [], curves: {} });
-    else if (name === "fillText") this.canvas.texts.push(values[0]);
-    else if (name === "beginPath") this.points = [];
-    else if (name === "stroke") this.canvas.curves[this.strokeStyle] = this.points;
-    else this.points.push(values);
-    return real.apply(this, values);
-  };
-}
-"""
-TRACE, ORIGINAL = "#15191f", "#2f9be0"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    names = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome")
-    if not (path := next(filter(None, map(shutil.which, names)), None)):
-        pytest.skip("no Chromium or Chrome on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
-
-
-@pytest.fixture
-def page(browser):
-    page = browser.new_page(viewport={"width": 1280, "height": 700})
-    page.set_default_timeout(60_000)
-    page.add_init_script(WATCH_PAPER)
-    faults = []
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("console", lambda message: "Content Security" in message.text and faults.append(message.text))
-    page.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url))
-    yield page
-    page.close()
-    assert faults == []
-
-
-def paper_when(page, condition):
-    for _ in range(600):
-        paper = page.locator(".paper").first.evaluate("({ texts = [], curves = {} }) => ({ texts, curves })")
-        if condition(paper):
-            return paper
-        page.wait_for_timeout(100)
-    pytest.fail(f"The paper still shows {paper['texts']}")
 
 
 def node_in(folder, name="node", bpm=75, seconds=60):
@@ -88,6 +40,7 @@ def test_a_recording_is_drawn_to_scale_and_the_scale_can_be_changed(page, tmp_pa
             assert extent_mm == pytest.approx([mm_per_s, mm_per_mv * np.ptp(values_mv)], rel=0.01)
         page.keyboard.press("End")
         paper_when(page, lambda paper: "0:58" in paper["texts"])
+        expect(page.locator(".link")).to_have_text("Finished")
     expect(page.locator("#offline")).to_be_visible()
 
 
@@ -122,6 +75,11 @@ def test_a_live_node_from_before_its_file_to_its_end(page, tmp_path):
         node.write([7]).status.pending_frames = 0
         paper_when(page, lambda paper: "No data" not in paper["texts"])
         expect(page.locator(".missing")).to_have_text("None")
+        node.status.battery_mv, node.status.hints = 3912, [Finding("hum", "It hums.")]
+        expect(page.locator(".battery")).to_have_text("3.91 V")
+        page.get_by_role("button", name="Dismiss").click()
+        node.status.hints = [*node.status.hints, Finding("noise", "It is <b>noisy</b>.")]
+        expect(page.locator(".hints span")).to_have_text(["It is <b>noisy</b>."])
         node.status.state = "reconnecting"
         expect(page.locator(".link")).to_have_text("Reconnecting")
         expect(page.locator(".quality")).to_have_text("Waiting for signal")
@@ -134,6 +92,8 @@ def test_a_live_node_from_before_its_file_to_its_end(page, tmp_path):
         node.write([10]).finish()
         expect(page.locator("#run")).to_have_text("Play")
         expect(page.locator(".link")).to_have_text("Finished")
+    expect(page.locator("#offline.notice")).to_contain_text("The recording is saved")
+    expect(page.locator(".link")).to_have_text("Finished")
 
 
 def test_a_marker_goes_to_the_present_in_every_node_and_its_note_stays_text(page, tmp_path):
@@ -152,6 +112,7 @@ def test_a_marker_goes_to_the_present_in_every_node_and_its_note_stays_text(page
         assert page.locator(".markers img").count() == 0
         page.keyboard.press("Home")
         expect(page.locator(".rate")).to_have_text(["60", "100"])
+    expect(page.locator("#offline.warning")).to_contain_text("not answering")
     for node in nodes:
         (marker,) = Recording(node.finish().path).markers
         assert marker.note == note

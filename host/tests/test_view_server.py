@@ -4,7 +4,6 @@ import signal
 import subprocess
 import sys
 import threading
-import time
 from datetime import UTC, datetime, timedelta
 from urllib.parse import urlsplit
 
@@ -21,35 +20,11 @@ from ecg_host.view import Channel
 from ecg_host.view.tiles import Tiles
 from support.growing import GrowingRecording
 from support.heartbeats import steady_ecg, trace_of
-from support.pages import serving
+from support.pages import JSON, ask, serving, state_when, tile
 
 RATE_HZ = 360
 TILE = 10 * RATE_HZ
-JSON = {"Content-Type": "application/json"}
 MARKERS = "/api/channels/0/markers"
-
-
-def ask(url, path, body=None, headers=None):
-    connection = http.client.HTTPConnection(urlsplit(url).netloc, timeout=60)
-    try:
-        connection.request("GET" if body is None else "POST", path, body, headers or {})
-        response = connection.getresponse()
-        return response.status, response.read().decode()
-    finally:
-        connection.close()
-
-
-def tile(url, index):
-    return json.loads(ask(url, f"/api/channels/0/tiles/{index}")[1])
-
-
-def state_when(url, condition):
-    for _ in range(600):
-        state = json.loads(ask(url, "/api/state")[1])["channels"][0]
-        if condition(state):
-            return state
-        time.sleep(0.05)
-    pytest.fail(f"The state stayed {state}")
 
 
 @pytest.fixture
