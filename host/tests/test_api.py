@@ -39,7 +39,7 @@ def test_an_array_goes_in_and_comes_out_with_its_gap(tmp_path):
     [
         ({}, "sample_rate_hz"),
         ({"sample_rate_hz": float("nan")}, "finite"),
-        ({"sample_rate_hz": 360, "profile": "best"}, "one of monitor"),
+        ({"sample_rate_hz": 360, "profile": "best"}, "one of: monitor"),
         ({"sample_rate_hz": 360, "seconds": -1}, "above 0"),
         ({"sample_rate_hz": 360, "window": 100000}, "2048"),
     ],

@@ -1,7 +1,7 @@
 """The `.ecgz` file: whole, growing, cut, damaged and crafted."""
 
 import json
-import resource
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -139,11 +139,14 @@ def test_a_later_format_asks_for_an_upgrade(path, small):
 
 
 def small_machine():
+    import resource
+
     resource.setrlimit(resource.RLIMIT_DATA, (1 << 30, 1 << 30))
     resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
     resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 20, 1 << 20))
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no resource limits")
 @pytest.mark.parametrize("claim", ["length", "index", "window", "hours"])
 def test_a_few_bytes_that_claim_too_much_are_refused_on_a_small_machine(path, small, claim):
     first, frame, *_ = packets_of(small[0])

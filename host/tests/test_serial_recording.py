@@ -1,6 +1,5 @@
 """Recording the real firmware over a serial line, through everything that can happen to one."""
 
-import resource
 import signal
 import socket
 import subprocess
@@ -189,6 +188,8 @@ def test_what_an_earlier_host_left_behind_is_saved_before_the_profile_changes(pa
 
 def test_a_full_disk_gets_one_message_and_keeps_every_whole_frame(path):
     def small_disk():
+        import resource  # Windows lacks it
+
         resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))
 
     with node_on() as node:

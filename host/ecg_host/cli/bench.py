@@ -10,7 +10,7 @@ from ecg_host.bench import EXPERIMENTS
 from ecg_host.bench.experiment import Experiment, Settings
 from ecg_host.bench.results import as_markdown, write_results
 from ecg_host.bench.runner import run_tasks
-from ecg_host.cli.options import positive_number, tell
+from ecg_host.cli.options import duration, tell
 from ecg_host.errors import EcgError
 from ecg_host.inputs.physionet import DATA_VARIABLE, Data
 
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out", type=Path, default=Path("bench-results"), metavar="DIR", help="where to write (default: bench-results)"
     )
     parser.add_argument("--quick", action="store_true", help="take a rough look, on far less signal")
-    parser.add_argument("--seconds", type=positive_number, metavar="S", help="how much of each record to use")
+    parser.add_argument("--seconds", type=duration, metavar="S", help="how much of each record to use")
     parser.add_argument("--jobs", type=int, metavar="N", help="how many cores to use (default: all)")
     parser.add_argument("--fresh", action="store_true", help="measure again what an earlier run has saved")
 

@@ -5,6 +5,7 @@ import math
 import sys
 
 PROFILE_NAMES = ("monitor", "fine", "saver", "classic", "lossless", "holter")
+_FOR_EVER_S = 1e15  # any more might overflow as a count of samples
 
 
 def positive_number(text: str) -> float:
@@ -27,12 +28,12 @@ def non_negative_number(text: str) -> float:
 def time_offset(text: str) -> float:
     """The seconds in `text`: a number, minutes and seconds as 15:00, or 1:30:00 with hours."""
     if ":" not in text:
-        return non_negative_number(text)
+        return min(non_negative_number(text), _FOR_EVER_S)
     from ecg_host.recording.time_text import clock_seconds
 
     if (seconds := clock_seconds(text)) is None:
         raise argparse.ArgumentTypeError(f"{text!r} is not a time. Write seconds, or as 15:00 or 1:30:00")
-    return seconds
+    return min(seconds, _FOR_EVER_S)
 
 
 def duration(text: str) -> float:

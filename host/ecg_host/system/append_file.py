@@ -13,6 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
+_OPEN = os.O_RDWR | os.O_APPEND | getattr(os, "O_BINARY", 0)
 _CLAIM_AT = 1 << 46
 _CLAIM_TRIES = 5  # `is_claimed` may hold the lock for a moment
 _CLAIM_AGAIN_S = 0.02
@@ -20,35 +21,44 @@ _CLAIM_AGAIN_S = 0.02
 if sys.platform == "win32":
     import ctypes
     import msvcrt
-    from ctypes import wintypes
 
-    _GENERIC_READ, _FILE_APPEND_DATA, _SHARE_READ_AND_WRITE = 0x80000000, 4, 3
-    _CREATE_NEW, _OPEN_EXISTING, _NORMAL = 1, 3, 0x80
-    _create_file = ctypes.WinDLL("kernel32", use_last_error=True).CreateFileW
-    _create_file.restype = wintypes.HANDLE
-    _create_file.argtypes = [
-        *(wintypes.LPCWSTR, wintypes.DWORD, wintypes.DWORD, wintypes.LPVOID),
-        *(wintypes.DWORD, wintypes.DWORD, wintypes.HANDLE),
-    ]
+    _APPEND_AT = _CLAIM_AT + 1
+    _FAIL_AT_ONCE, _EXCLUSIVE = 1, 2
+    _kernel = ctypes.WinDLL("kernel32", use_last_error=True)
 
-    def _open(path: Path, create: bool) -> int:
-        """The C library's O_APPEND is a seek and then a write. A handle that may only append does both in one step."""
-        access, disposition = _GENERIC_READ | _FILE_APPEND_DATA, _CREATE_NEW if create else _OPEN_EXISTING
-        handle = _create_file(str(path), access, _SHARE_READ_AND_WRITE, None, disposition, _NORMAL, None)
-        if handle == wintypes.HANDLE(-1).value:
-            number = ctypes.get_last_error()
-            raise OSError(None, ctypes.FormatError(number).rstrip(". "), str(path), number)
-        return msvcrt.open_osfhandle(handle, os.O_NOINHERIT)
+    def _byte(descriptor: int, position: int) -> tuple[ctypes.c_void_p, object]:
+        """The file's handle, and an OVERLAPPED structure that holds `position`."""
+        overlapped = ctypes.create_string_buffer(struct.pack("PPQP", 0, 0, position, 0))
+        return ctypes.c_void_p(msvcrt.get_osfhandle(descriptor)), overlapped
+
+    def _lock(descriptor: int, position: int, flags: int) -> None:
+        handle, overlapped = _byte(descriptor, position)
+        if not _kernel.LockFileEx(handle, flags, 0, 1, 0, overlapped):
+            raise ctypes.WinError(ctypes.get_last_error())
+
+    def _unlock(descriptor: int, position: int) -> None:
+        handle, overlapped = _byte(descriptor, position)
+        _kernel.UnlockFileEx(handle, 0, 1, 0, overlapped)
 
     def _set_lock(descriptor: int, is_wanted: bool) -> None:
-        os.lseek(descriptor, _CLAIM_AT, os.SEEK_SET)
-        msvcrt.locking(descriptor, msvcrt.LK_NBLCK if is_wanted else msvcrt.LK_UNLCK, 1)
+        if is_wanted:
+            _lock(descriptor, _CLAIM_AT, _EXCLUSIVE | _FAIL_AT_ONCE)
+        else:
+            _unlock(descriptor, _CLAIM_AT)
+
+    def _append(descriptor: int, data: bytes) -> int:
+        """Here O_APPEND is a seek and then a write, so writers take turns, by the lock on another byte."""
+        with suppress(OSError):
+            _lock(descriptor, _APPEND_AT, _EXCLUSIVE)
+        try:
+            return os.write(descriptor, data)
+        finally:
+            _unlock(descriptor, _APPEND_AT)
 
 else:
     import fcntl
 
-    def _open(path: Path, create: bool) -> int:
-        return os.open(path, os.O_RDWR | os.O_APPEND | (os.O_CREAT | os.O_EXCL if create else 0), 0o666)
+    _append = os.write
 
     def _set_lock(descriptor: int, is_wanted: bool) -> None:
         """Not `lockf`, whose lock a process loses whenever it closes any descriptor of the file."""
@@ -67,7 +77,7 @@ class AppendFile:
     """Opens `path`, or with `create` makes it where nothing is. Every method raises `OSError` when the disk refuses."""
 
     def __init__(self, path: Path, *, create: bool = False) -> None:
-        self._descriptor = _open(path, create)
+        self._descriptor = os.open(path, _OPEN | (os.O_CREAT | os.O_EXCL if create else 0), 0o666)
         self._is_claimed = False
 
     def claim(self, tries: int = _CLAIM_TRIES) -> bool:
@@ -85,7 +95,7 @@ class AppendFile:
 
     def append(self, data: bytes) -> None:
         while data:  # a full disk writes short first, and raises on the next try
-            data = data[os.write(self._descriptor, data) :]
+            data = data[_append(self._descriptor, data) :]
 
     def read(self, position: int, size: int) -> bytes:
         os.lseek(self._descriptor, position, os.SEEK_SET)

@@ -11,13 +11,13 @@ from hypothesis.extra import numpy as arrays
 
 # No text here can name a file outside the working directory.
 ODD_VALUES = [
-    *(None, True, 0, -1, 0.5, 1e-300, 1e300, 2**70, -(2**70), 10**5000, float("nan"), float("inf"), 1j),
+    *(None, True, 0, -1, 0.5, 1e-300, 1e308, 2**70, -(2**70), 10**5000, float("nan"), float("inf"), 1j),
     *(Fraction(1, 3), Decimal("NaN"), np.int8(100), np.uint64(2**64 - 1), np.float16(2), np.timedelta64(3, "s")),
     *("", ".", "1", "nul\0", "\ud800", "n" * 300, b"\xff", timedelta(seconds=1), object(), {}, [], [[1], [1, 2]]),
     *(["a", "b"], [None, 1], np.ma.masked, np.zeros(0), np.ones(3), np.full((2, 2), np.inf), np.full(400, 1e300)),
 ]
 ODD_WORDS = [
-    *("", "0", "-1", "0.5", "1e-300", "1e300", "9" * 30, "9" * 5000, "nan", "inf", "1:99", "9" * 400 + ":00"),
+    *("", "0", "-1", "0.5", "1e-300", "1e308", "9" * 30, "9" * 5000, "nan", "inf", "1:99", "9" * 400 + ":00"),
     *(".", "x", "٣", "\udcff", "n" * 300 + ".ecgz"),
 ]
 
