@@ -15,7 +15,7 @@ import torch
 from training.signals import Signals
 from training.table_files import module_text, through_ad8232
 
-from ecg_host.codec import banded, beat_coder, curve
+from ecg_host.codec import banded, curve
 from ecg_host.codec.arithmetic import in_step
 from ecg_host.codec.beat_model import ROWS, TABLE_SHAPES, BeatModel
 from ecg_host.inputs.physionet import MITDB_RATE_HZ, TRAINING_RECORDS, Data
@@ -63,7 +63,7 @@ def _examples(frames: Counts, weights: bytes, random: np.random.Generator) -> tu
     level = values[0] + 16 >> 5
     rows, terms = [], []
     for value, aim in zip(values[1:], aims[1:], strict=True):
-        difference = beat_coder.choose(value, aim, level, arithmetic.zero, model, _PARAMETERS)
+        difference = model.choose(value, aim, level, 0)
         rows.append(np.stack(model.rows, axis=1, dtype=np.int16))
         terms.append(np.stack([16 * difference, *model.terms], axis=1, dtype=np.float32) / 16)
         level = level + difference

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from ecg_host.codec.arithmetic import ONE_FRAME, in_step
 from ecg_host.codec.banded import values_and_aims
-from ecg_host.codec.beat_model import PULLS, BeatModel
+from ecg_host.codec.beat_model import BeatModel
 from ecg_host.codec.curve import stretch
 from ecg_host.codec.range_coder import RangeDecoder, RangeEncoder
-from ecg_host.codec.single_frame import Reader, UnsoundError
+from ecg_host.codec.single_frame import Reader, UnsoundError, Writer
 from ecg_host.codec.symbols import put_symbols, take_symbols
 from ecg_host.signals import Counts
 from ecg_node.spec.layout import (
@@ -26,43 +26,15 @@ from ecg_node.spec.layout import (
 )
 from ecg_node.spec.parameters import Parameters
 
-_FEW_FRAMES = 10  # up to here, one by one is quicker than in step
-_PULLS = np.frombuffer(PULLS, np.uint8).astype(np.int64)
-
-
-def choose(value: Counts, aim: Counts, level: Counts, doublings: Counts, model: BeatModel, p: Parameters) -> Counts:
-    """The difference from `level` to code, in doubled steps. `value` and `aim` are as `values_and_aims` gives them.
-
-    Of the two nearest, the one on the side of the model's mean is favoured by the log of its odds.
-    """
-    behind = np.minimum(np.maximum(32 * level - value, -32), 32)
-    offset = aim + p.hold * behind - (level << 10) >> doublings
-    lean = np.minimum(np.maximum(model.mean - (offset >> 10 << 6) - 32, -32), 32)
-    pull = lean * _PULLS.take(model.scale >> 2) * p.thrift >> 9
-    difference: Counts = (offset >> 10) + ((offset & 1023) + pull >= 512)
-    return difference
+_FEW_FRAMES = 12  # up to here, one by one is quicker than in step
 
 
 def encode_sums(sums: Counts, parameters: Parameters) -> list[bytes]:
     """A payload for each row of `sums`."""
-    whole_bits, most_doublings = difference_bits(parameters), level_bits(parameters)
-    arithmetic = in_step(len(sums))
-    model = BeatModel(parameters, arithmetic)
-    coder = RangeEncoder(len(sums), max_payload_bytes(parameters))
     values, aims = values_and_aims(sums, parameters)
-    level, doublings = values[0] + 16 >> 5, arithmetic.zero
-    first = stretch(arithmetic.zero, arithmetic.zero + context_start(parameters)[1], whole_bits, arithmetic)
-    put_symbols(coder, level, level, first, whole_bits)
-    for index in range(1, len(values)):
-        if _starts_block(index, parameters):
-            doublings = doublings_due(coder.lengths(), index, parameters.budget).clip(0, most_doublings)
-        moves = doublings < most_doublings
-        difference = choose(values[index], aims[index], level, doublings, model, parameters) * moves
-        layout = stretch(model.mean * moves, model.scale * moves, whole_bits, arithmetic)
-        put_symbols(coder, difference, difference, layout, whole_bits)
-        level = level + (difference << doublings)
-        model.advance(difference)
-    return coder.finish()
+    if len(sums) > _FEW_FRAMES:
+        return _write_in_step(values, aims, parameters)
+    return [_write_one(*frame, parameters) for frame in zip(values.T.tolist(), aims.T.tolist(), strict=True)]
 
 
 def decode_levels(payloads: Sequence[bytes], parameters: Parameters) -> tuple[Counts, Counts, NDArray[np.bool_]]:
@@ -84,6 +56,42 @@ def decode_levels(payloads: Sequence[bytes], parameters: Parameters) -> tuple[Co
 
 def _starts_block(index: int, parameters: Parameters) -> bool:
     return not index % parameters.measurements % BLOCK_ROWS
+
+
+def _write_in_step(values: Counts, aims: Counts, parameters: Parameters) -> list[bytes]:
+    whole_bits, most_doublings = difference_bits(parameters), level_bits(parameters)
+    arithmetic = in_step(values.shape[1])
+    model = BeatModel(parameters, arithmetic)
+    coder = RangeEncoder(values.shape[1], max_payload_bytes(parameters))
+    level, doublings = values[0] + 16 >> 5, arithmetic.zero
+    first = stretch(arithmetic.zero, arithmetic.zero + context_start(parameters)[1], whole_bits, arithmetic)
+    put_symbols(coder, level, level, first, whole_bits)
+    for index in range(1, len(values)):
+        if _starts_block(index, parameters):
+            doublings = doublings_due(coder.lengths(), index, parameters.budget).clip(0, most_doublings)
+        moves = doublings < most_doublings
+        difference = model.choose(values[index], aims[index], level, doublings) * moves
+        layout = stretch(model.mean * moves, model.scale * moves, whole_bits, arithmetic)
+        put_symbols(coder, difference, difference, layout, whole_bits)
+        level = level + (difference << doublings)
+        model.advance(difference)
+    return coder.finish()
+
+
+def _write_one(values: list[int], aims: list[int], parameters: Parameters) -> bytes:
+    whole_bits, most_doublings = difference_bits(parameters), level_bits(parameters)
+    model, writer = BeatModel(parameters, ONE_FRAME), Writer()
+    level, doublings = values[0] + 16 >> 5, 0
+    writer.put_symbol(level, 0, context_start(parameters)[1], whole_bits)
+    for index in range(1, len(values)):
+        if _starts_block(index, parameters):
+            doublings = min(max(doublings_due(writer.length(), index, parameters.budget), 0), most_doublings)
+        moves = doublings < most_doublings
+        difference = model.choose(values[index], aims[index], level, doublings) * moves
+        writer.put_symbol(difference, model.mean * moves, model.scale * moves, whole_bits)
+        level += difference << doublings
+        model.advance(difference)
+    return writer.finish()
 
 
 def _read_in_step(coder: RangeDecoder, parameters: Parameters, levels: Counts, doubled: Counts) -> NDArray[np.bool_]:

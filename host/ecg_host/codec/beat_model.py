@@ -10,8 +10,8 @@ from ecg_host.codec.beat_memory import BeatMemory, SingleBeatMemory
 from ecg_node.spec import beat_tables
 from ecg_node.spec.parameters import Parameters
 
-_SIZES, _OCTAVES, PULLS = beat_tables.LOOKUPS[:256], beat_tables.LOOKUPS[256:512], beat_tables.LOOKUPS[512:]
-MOST_DIFFERENCE = 63  # the model takes in no larger one
+_SIZES, _OCTAVES, _PULLS = beat_tables.LOOKUPS[:256], beat_tables.LOOKUPS[256:512], beat_tables.LOOKUPS[512:]
+_MOST_DIFFERENCE = 63  # the model takes in no larger one
 # The weights are eight tables in a row, of these shapes.
 TABLE_SHAPES = ((8, 15), (8, 8), (1, 16), (1, 16), (1, 16), (1, 16), (1, 16), (1, 29))
 *_FIRST_ROWS, ROWS = accumulate((height * width for height, width in TABLE_SHAPES), initial=0)
@@ -32,15 +32,28 @@ class BeatModel:
         )
         self._size_of, self._octave_of = table(_SIZES, "u1"), table(_OCTAVES, "u1")
         self._first_word_at, self._second_word_at = table(weights[: 4 * ROWS], "<u4"), table(weights[4 * ROWS :], "<u4")
+        self._pull_at = table(_PULLS, "u1")
+        self._hold, self._thrift = parameters.hold, parameters.thrift
         self._sign = zero + 1
         self._last_class = self._fast = self._slow = self.mean = zero
         self._surprise, self._misfit = zero + _FIRST_SURPRISE, zero + _EVEN_MISFIT
         self.advance(zero)
 
+    def choose(self, value: Values, aim: Values, level: Values, doublings: Values) -> Values:
+        """The difference from `level` to code, in doubled steps. `value` and `aim` are from `banded.values_and_aims`.
+
+        Of the two nearest, the one on the side of the mean is favoured by the log of its odds.
+        """
+        behind = self._minimum(self._maximum(32 * level - value, -32), 32)
+        offset = aim + self._hold * behind - (level << 10) >> doublings
+        lean = self._minimum(self._maximum(self.mean - (offset >> 10 << 6) - 32, -32), 32)
+        pull = lean * self._pull_at(self.scale >> 2) * self._thrift >> 9
+        return (offset >> 10) + ((offset & 1023) + pull >= 512)
+
     def advance(self, difference: Values) -> None:
         """Take in the next difference, and predict the one after it."""
         minimum, maximum, size_of, octave_of = self._minimum, self._maximum, self._size_of, self._octave_of
-        last = maximum(minimum(difference, MOST_DIFFERENCE), -MOST_DIFFERENCE)
+        last = maximum(minimum(difference, _MOST_DIFFERENCE), -_MOST_DIFFERENCE)
         recalled, coming, after, spread, age = self._follow(last)
         magnitude, residual = abs(last), 16 * last - recalled
         size, residual_size = size_of(magnitude), size_of(abs(residual) >> 3)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ecg_host.codec.arithmetic import Values
 from ecg_host.signals import Counts
 
 FULL_RANGE = (1 << 30) - 1
@@ -44,15 +45,21 @@ class RangeEncoder:
         return self._lengths
 
     def finish(self) -> list[bytes]:
-        last = (self._low + LEAST_RANGE - 1) >> 22
-        last[(last <= 256) & ((self._low + self._range - 1) >> 22 >= 256)] = 256  # a zero byte need not be sent
-        self._digits[np.arange(len(last)), self._lengths] = last
-        payloads = []
-        for digits, length in zip(self._digits, self._lengths.tolist(), strict=True):
-            pairs = digits[: length + 1].astype("<u2").tobytes()
-            number = int.from_bytes(pairs[::2]) + (int.from_bytes(pairs[1::2]) << 8)
-            payloads.append(number.to_bytes(length + 1)[: length + 1 if number & 255 or not length else length])
-        return payloads
+        self._digits[np.arange(len(self._low)), self._lengths] = last_digit(self._low, self._range)
+        return [payload_of(digits[: length + 1]) for digits, length in zip(self._digits, self._lengths, strict=True)]
+
+
+def last_digit(low: Values, span: Values) -> Values:
+    """What ends a payload whose range is `span` from `low` on: 256 if that will do, as a zero byte need not be sent."""
+    last = (low + LEAST_RANGE - 1) >> 22
+    return np.where((last <= 256) & ((low + span - 1) >> 22 >= 256), 256, last)
+
+
+def payload_of(digits: Counts) -> bytes:
+    """Bit 8 of a digit is a carry into the one before."""
+    pairs = digits.astype("<u2").tobytes()
+    number = int.from_bytes(pairs[::2]) + (int.from_bytes(pairs[1::2]) << 8)
+    return number.to_bytes(len(digits))[: None if number & 255 or len(digits) == 1 else -1]
 
 
 class RangeDecoder:

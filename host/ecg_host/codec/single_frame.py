@@ -1,17 +1,57 @@
-"""Decodes one banded frame in plain integers: for a few frames, far quicker than `level_coder`'s arrays."""
+"""One banded frame in plain integers: for a few frames, far quicker than arrays."""
 
 from functools import cache
+
+import numpy as np
 
 from ecg_host.codec import curve
 from ecg_host.codec.arithmetic import ONE_FRAME
 from ecg_host.codec.context import Context
-from ecg_host.codec.range_coder import FULL_RANGE, LEAST_RANGE, PART_BITS, PARTS
+from ecg_host.codec.range_coder import FULL_RANGE, LEAST_RANGE, PART_BITS, PARTS, last_digit, payload_of
 from ecg_node.spec.layout import context_start, level_bits
 from ecg_node.spec.parameters import Parameters
 
 
 class UnsoundError(Exception):
     """No encoder wrote these bytes."""
+
+
+class Writer:
+    """The range coder of one payload."""
+
+    def __init__(self) -> None:
+        self._digits: list[int] = []  # bit 8 is a carry into the digit before
+        self._low, self._range = 0, FULL_RANGE
+        self._count_at, _ = _curve()
+
+    def put_symbol(self, value: int, mean: int, scale: int, whole_bits: int) -> None:
+        """Code a number on the curve, or raw in `whole_bits` if it falls off."""
+        raw_bits, place_of_zero, width = curve.stretch(mean, scale, whole_bits, ONE_FRAME)
+        place = place_of_zero + (value >> raw_bits) * width
+        if 0 <= place < curve.PLACES - width:
+            self._put(self._count_at[place], self._count_at[place + width])
+        else:
+            self._put(curve.ESCAPE, PARTS)
+            value, raw_bits = value + (1 << whole_bits - 1), whole_bits
+        for done in range(0, raw_bits, PART_BITS):
+            unused = max(PART_BITS + done - raw_bits, 0)
+            start = value >> done << unused & PARTS - 1
+            self._put(start, start + (1 << unused))
+
+    def length(self) -> int:
+        return len(self._digits)
+
+    def finish(self) -> bytes:
+        return payload_of(np.array([*self._digits, last_digit(self._low, self._range)]))
+
+    def _put(self, start: int, stop: int) -> None:
+        part = self._range >> PART_BITS
+        self._low += part * start
+        self._range = part * (stop - start)
+        while self._range < LEAST_RANGE:
+            self._digits.append(self._low >> 22)
+            self._low = (self._low & LEAST_RANGE - 1) << 8
+            self._range <<= 8
 
 
 class Reader:

@@ -27,6 +27,7 @@ from ecg_node.spec.protocol import audit_every_frames
 Mains = int | Literal["auto"] | None  # the notch: at 50 or 60 Hz, at whichever it finds, or off
 
 _BATCH_SAMPLES = 1 << 19
+_BEAT_BATCH_FRAMES = 256  # the beat model is quick only on hundreds at once
 _HUM_LOOK_S = 300
 
 
@@ -106,7 +107,7 @@ def encode_frames(source: Source, header: Header, samples: int) -> Iterator[list
     codec, exact_codec = Codec(parameters), Codec(parameters.exact())
     notch = _notch_for(header, source.sample_bits)
     first_index = 0
-    for counts, flags in _whole_frames(source, frame_samples, samples):
+    for counts, flags in _whole_frames(source, frame_samples, samples, _BEAT_BATCH_FRAMES if parameters.beats else 1):
         rows = (notch.filter(counts) if notch else counts).reshape(-1, frame_samples)
         audits: dict[int, bytes] = {}
         if every := header.audit_every_frames:
@@ -154,10 +155,12 @@ def _found_mains_hz(source: Source, header: Header, samples: int) -> int:
     return finder.mains_hz
 
 
-def _whole_frames(source: Source, frame_samples: int, samples: int) -> Iterator[tuple[Counts, Flags]]:
+def _whole_frames(
+    source: Source, frame_samples: int, samples: int, least_frames: int = 1
+) -> Iterator[tuple[Counts, Flags]]:
     """Batches of frames with a count for every sample. Only the flags end where the signal does."""
     held_count = 0
-    batch_samples = max(_BATCH_SAMPLES // frame_samples, 1) * frame_samples
+    batch_samples = max(_BATCH_SAMPLES // frame_samples, least_frames) * frame_samples
     for counts, flags in _batches(source, batch_samples, samples + -samples % frame_samples):
         counts = np.pad(_hold_through_gaps(counts, flags, held_count), (0, -len(counts) % frame_samples), "edge")
         held_count = int(counts[-1])
