@@ -103,7 +103,7 @@ def test_the_benchmark_counts_against_the_reference_labels(monkeypatch, capsys):
     assert main(["bench", "beats", "--quick", "--seconds", "20", "--jobs", "1", "--data", "."]) == 0
     rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in capsys.readouterr().out.splitlines()]
     detection, ventricular = (row for row in rows if row[:1] == ["as recorded"])
-    assert (detection[1], detection[-1]) == ("100.00 / 95.00", "MISSED")
+    assert (detection[1], detection[-1]) == ("100.00 / 95.00", "no")
     assert ventricular[1:3] == ["66.67", "100.00"]
     assert ["signal", "ecg-host", "sleepecg", "target", "verdict"] in rows
 

@@ -135,7 +135,7 @@ def test_quick_experiment_prints_tables_and_writes_csv_and_plots(name, published
     assert name == "speed" or len(experiment.tasks(Settings())) > len(experiment.tasks(Settings(quick=True)))
 
 
-@pytest.mark.parametrize(("prd", "pss", "result"), [(9.5, 75.4, "met"), (9.7, 80, "MISSED"), (5, 75.2, "MISSED")])
+@pytest.mark.parametrize(("prd", "pss", "result"), [(9.5, 75.4, "yes"), (9.7, 80, "no"), (5, 75.2, "no")])
 def test_a_claim_is_judged_against_the_published_figure(prd, pss, result):
     rows = [{"part": "sweep", "record": "100", "pms": 65, "prd": prd, "pss": pss}]
     assert kumar.report(rows, Settings()).tables[0].rows[0][-1] == result

@@ -24,7 +24,7 @@ class SyntheticData:
 
 
 def verdicts(table):
-    return [cell for row in table.rows for cell in row if cell in ("met", "MISSED")]
+    return [cell for row in table.rows for cell in row if cell in ("yes", "no")]
 
 
 def clinical_report(profile):
@@ -60,14 +60,15 @@ def test_a_pause_takes_out_whole_beats():
     assert np.array_equal(np.delete(paused, span), np.delete(ECG, span))
 
 
-def test_monitor_passes_the_clinical_measures():
-    assert [set(verdicts(table)) for table in clinical_report("monitor").tables] == [{"met"}] * 5
+@pytest.mark.parametrize("profile", ["monitor", "holter"])
+def test_it_passes_the_clinical_measures(profile):
+    assert [set(verdicts(table)) for table in clinical_report(profile).tables] == [{"yes"}] * 5
 
 
 def test_a_decoder_that_paints_normal_beats_fails_them(monkeypatch):
     painted = ecg_with_beats(LABELS[::2] / 360, 20)
     monkeypatch.setattr(Recording, "read", lambda self: Trace(painted, np.zeros(len(painted), np.uint8), 360))
-    assert all("MISSED" in verdicts(table) for table in clinical_report("monitor").tables[:4])
+    assert all("no" in verdicts(table) for table in clinical_report("monitor").tables[:4])
 
 
 def test_targets_are_judged_on_bits_error_and_speed():
@@ -77,5 +78,5 @@ def test_targets_are_judged_on_bits_error_and_speed():
         row.update(bits_per_sample=0.4, prd=0.0)
     rows[0]["prd"], rows[1]["bits_per_sample"], rows[-1]["times_real_time"] = 1.71, 0.751, 999
     accuracy, speed = targets.report(rows, QUICK).tables
-    assert verdicts(accuracy) == ["MISSED"] * 2 + ["met"] * 5
-    assert verdicts(speed) == ["MISSED"]
+    assert verdicts(accuracy) == ["no"] * 2 + ["yes"] * 6
+    assert verdicts(speed) == ["no"]

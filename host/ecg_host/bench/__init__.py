@@ -2,7 +2,7 @@
 
 # name: (module in this package, what it measures)
 EXPERIMENTS: dict[str, tuple[str, str]] = {
-    "targets": ("targets", "each profile's bits, error and speed against its target"),
+    "targets": ("targets", "each profile's bits, error and speed"),
     "clinical": ("clinical", "whether a profile invents, hides or distorts a beat"),
     "beats": ("beats", "how well beats are found and labelled, beside sleepecg and NeuroKit2"),
     "profiles": ("profiles", "our profiles against every paper's scheme, in bits and error"),

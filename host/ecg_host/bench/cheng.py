@@ -66,7 +66,7 @@ def report(rows: list[Row], settings: Settings) -> Report:
     columns = ["decoder", "PRD", "PRDN", "published PRD", "Pearson", "published", "ms a window", "published"]
     tables = [
         Table(f"Tables 1 and 2: m = {_TABLE_MEASUREMENTS}", columns, lines),
-        Table("BSBL-ADMM over BSBL-BO", ["ratio", "ours", "published", "claim"], claims),
+        Table("BSBL-ADMM over BSBL-BO", ["ratio", "ours", "published", "reproduced"], claims),
     ]
     counts = distinct(rows, "measurements")
     plots = []

@@ -1,4 +1,4 @@
-"""Whether a profile, with the default decoder, invents, hides or distorts a beat. `monitor` must meet every limit."""
+"""Whether a profile and the default decoder invent, hide or distort a beat. `monitor` and `holter` must not."""
 
 from dataclasses import replace
 from typing import Any
@@ -137,7 +137,7 @@ def report(rows: list[Row], settings: Settings) -> Report:
     return Report(
         f"The first {seconds:g} s ({min(seconds, _SHORT_S):g} s for pauses and hum) of the first lead of "
         f"{len(distinct(rows, 'record'))} test records, through real files and the default decoder. The limits bind "
-        "monitor on unpaced records; the other rows are held to them for comparison.",
+        "monitor and holter on unpaced records; the other rows are held to them for comparison.",
         [table(rows) for table in (_detection, _classes, _shapes, _beatless, _hum)],
     )
 
@@ -168,7 +168,7 @@ def _detection(rows: list[Row]) -> Table:
         lines.append([*label, sum(row["labels"] for row in own), *shares, verdict(met)])
     return Table(
         "Beat detection against the reference labels",
-        ["profile", "records", "beats", "Se original", "Se rebuilt", "+P original", "+P rebuilt", "verdict"],
+        ["profile", "records", "beats", "Se original", "Se rebuilt", "+P original", "+P rebuilt", "within limit"],
         lines,
         f"Sensitivity and positive predictivity in per cent of all beats; each may move by {MOST_DETECTION_CHANGE}.",
     )
@@ -186,7 +186,7 @@ def _classes(rows: list[Row]) -> Table:
                 lines.append([*label, name, len(beats), prdn, _percentile(beats, "rms_uv", 50), judged])
     return Table(
         "Median error of a beat",
-        ["profile", "records", "class", "beats", "PRDN", "RMS µV", "verdict"],
+        ["profile", "records", "class", "beats", "PRDN", "RMS µV", "within limit"],
         lines,
         f"From {-measures.BEAT_S[0]} s before the label to {measures.BEAT_S[1]} s after. The PRDN of ventricular beats "
         "must be no worse than that of normal ones.",
@@ -202,7 +202,16 @@ def _shapes(rows: list[Row]) -> Table:
         lines.append([*label, *(cell for figure, most in limits for cell in (figure, verdict(figure <= most)))])
     return Table(
         "R amplitude, ST level and seams",
-        ["profile", "records", "R error %", "verdict", "ST error µV", "verdict", "seam ratio", "verdict"],
+        [
+            "profile",
+            "records",
+            "R error %",
+            "within limit",
+            "ST error µV",
+            "within limit",
+            "seam ratio",
+            "within limit",
+        ],
         lines,
         f"R (at most {MOST_R_ERROR_PERCENT}) and ST (at most {MOST_ST_ERROR_UV}) are 95th percentiles over beats, both "
         f"measured from the level {-measures.ISOELECTRIC_S[0]} to {-measures.ISOELECTRIC_S[1]} s before the label. "
@@ -219,7 +228,7 @@ def _beatless(rows: list[Row]) -> Table:
         lines.append([*label, len(own), beats, round(max(row["added_uv"] for row in own)), verdict(beats == 0)])
     return Table(
         "Signals without beats",
-        ["profile", "signal", "trials", "beats found", "swing added µV", "verdict"],
+        ["profile", "signal", "trials", "beats found", "swing added µV", "within limit"],
         lines,
         f"A pause replaces at least {PAUSE_S} s of each record. The swing added is the most by which a rebuilt "
         "signal's peak-to-peak exceeds its original's: it would show a wave that the detector passed over.",
@@ -237,7 +246,7 @@ def _hum(rows: list[Row]) -> Table:
         lines.append([profile, prd_rise, MOST_HUM_PRD_RISE, bits_rise, MOST_HUM_BITS_RISE_PERCENT, verdict(met)])
     return Table(
         f"{1000 * HUM_MV:g} µV of hum, with the notch on",
-        ["profile", "PRD rise", "at most", "bits rise %", "at most", "verdict"],
+        ["profile", "PRD rise", "at most", "bits rise %", "at most", "within limit"],
         lines,
         f"The worst of 50 and 60 Hz, on pitch and {HUM_OFFSETS_HZ[-1]} Hz to either side, against the clean signal "
         "with the notch off; means over records.",

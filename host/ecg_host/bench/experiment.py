@@ -40,7 +40,7 @@ class Task:
 
 @dataclass(frozen=True)
 class Table:
-    """Our figures, with the published ones or the targets in columns beside them."""
+    """Our figures, with the published ones or the limits in columns beside them."""
 
     title: str
     columns: Sequence[str]

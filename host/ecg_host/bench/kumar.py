@@ -61,7 +61,7 @@ _PUBLISHED_RECORDS = {
     "118": (70, 81.3, 8.2),
     "119": (70, 81.1, 7.7),
 }
-_COLUMNS = ("PMS", "PRD", "published", "PSS", "published", "claim")
+_COLUMNS = ("PMS", "PRD", "published", "PSS", "published", "reproduced")
 _TABLE_IV_FACTOR = 8  # one record's figure needs more signal than a mean over 48
 
 
@@ -116,8 +116,8 @@ def report(rows: list[Row], settings: Settings) -> Report:
         f"The first lead of {len(distinct(sweep, 'record'))} records, encoded whole with the classic profile (d = 4); "
         f"PSS counts every byte of the file. BSBL-BO (n = {_WINDOW}) decodes {seconds:g} s of frames spread through "
         f"each record, and {_TABLE_IV_FACTOR * seconds:g} s for table IV. CSNet decodes "
-        f"{mean(csnet, 'samples') / 360:.0f} s of each. The published figures are of whole records. A claim is met "
-        "with a PRD at most 10% above and a PSS at most 1.5 points below them."
+        f"{mean(csnet, 'samples') / 360:.0f} s of each. The published figures are of whole records. A row is "
+        "reproduced with a PRD at most 10% above and a PSS at most 1.5 points below them."
     )
     tables = [
         Table(

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import signal
 
 from ecg_host.bench.experiment import Cell, Curve, Plot, Report, Row, Settings, Table, Task, distinct, mean, select
-from ecg_host.bench.trials import crossing, quantized, records_for, scores, spread_windows, timed_decode, verdict
+from ecg_host.bench.trials import crossing, quantized, records_for, scores, spread_windows, timed_decode
 from ecg_host.inputs.physionet import MITDB_RATE_HZ, Data, windows_of
 from ecg_host.schemes import recover, sensing_matrix
 from ecg_host.signals import Floats
@@ -136,7 +136,7 @@ def report(rows: list[Row], settings: Settings) -> Report:
     for kind in _MATRICES:
         for ratio, (published_db, least_db) in _CLAIMS.items():
             each_db = [_arsnr_db(rows, f"fce, {quantizer}", kind, ratio) for quantizer in _QUANTIZERS]
-            judged = [f"{db:.1f}, {verdict(db >= least_db)}" for db in each_db[:2]]
+            judged = [f"{db:.1f}, {'reproduced' if db >= least_db else 'lower'}" for db in each_db[:2]]
             prdn = mean(rows, "prdn", decoder=f"fce, {_QUANTIZERS[0]}", matrix=kind, cr=ratio)
             claims.append([kind, ratio, published_db, *judged, f"{each_db[2]:.1f}", prdn])
     grades = [(kind, least_db) for kind in _MATRICES for least_db in (_VERY_GOOD_DB, _GOOD_DB)]
@@ -160,7 +160,7 @@ def report(rows: list[Row], settings: Settings) -> Report:
             ["matrix", "CR", "published", *_QUANTIZERS, "PRDN"],
             claims,
             "The paper does not say what range its 11 bits span. The other tables use one for all the windows of a "
-            "matrix. At CR 80 the claim is about 21 dB, and 20 counts as met.",
+            "matrix. At CR 80 the claim is about 21 dB, and 20 counts as reproducing it.",
         ),
         Table(
             "Table 3: the greatest CR for each ARSNR, ours (published)",

@@ -1,4 +1,4 @@
-"""The decoders' speed on one core, in CPU time, beside the targets."""
+"""The decoders' speed on one core, in CPU time, beside the limits."""
 
 import math
 import time
@@ -93,7 +93,7 @@ def _digits(time_ms: float) -> str | None:
 
 
 def report(rows: list[Row], settings: Settings) -> Report:
-    targets: list[list[Cell]] = [
+    limits: list[list[Cell]] = [
         [
             f"{row['decoder']} on {row['case']}, over one matrix product",
             row["over_product"],
@@ -105,12 +105,12 @@ def report(rows: list[Row], settings: Settings) -> Report:
     ]
     bsbl_ms = mean(rows, "ms_20_iterations", case="classic", decoder="bsbl-bo")
     limit_ms = _CR_SPARSE_MS / 15
-    targets.append(
+    limits.append(
         ["bsbl-bo on classic, 20 iterations (ms)", bsbl_ms, f"at most {limit_ms:.1f}", verdict(bsbl_ms <= limit_ms)]
     )
     slowest = min(rows, key=lambda row: row["live_speed"])
     label = f"slowest live ({slowest['decoder']} on {slowest['case']}), times real time"
-    targets.append([label, slowest["live_speed"], "at least 10", verdict(slowest["live_speed"] >= 10)])
+    limits.append([label, slowest["live_speed"], "at least 10", verdict(slowest["live_speed"] >= 10)])
     speeds = [min(row["live_speed"] for row in select(rows, decoder=name)) for name in DECODER_NAMES]
     lines: list[list[Cell]] = [
         [name, *(_digits(mean(rows, "ms", decoder=name, case=case)) for case in CASES), round(speed)]
@@ -125,7 +125,7 @@ def report(rows: list[Row], settings: Settings) -> Report:
         "machine. cr-sparse is not run here, so on other hardware the limit is only a guide."
     )
     tables = [
-        Table("Targets", ["measure", "ours", "target", "result"], targets, note),
+        Table("Limits", ["measure", "ours", "limit", "within limit"], limits, note),
         Table("Time a window", ["decoder", *(f"{case} (ms)" for case in CASES), "live, times real time"], lines),
     ]
     curves = [

@@ -25,13 +25,14 @@ class Target(NamedTuple):
 TARGETS = (
     Target("fine", None, "learned", 1.50, 1.70),
     Target("monitor", None, "learned", 0.75, 3.8),
+    Target("holter", None, "learned", 0.49, 3.3),
     Target("saver", None, "learned", 0.46, 5.0),
     Target("classic", 102, "learned", 1.50, 4.3),
     Target("classic", 51, "learned", 0.90, 7.3),
     Target("monitor", None, "linear", 0.75, 5.0),
     Target("lossless", None, "linear", 4.2, 0.0),
 )
-LEAST_SPEEDS = {"monitor": 1000, "classic": 300}  # times real time
+LEAST_SPEEDS = {"monitor": 1000, "holter": 500, "classic": 300}  # times real time
 _SPEED_RECORD = "100"
 _SPEED_REPEATS = 5
 
@@ -87,12 +88,12 @@ def report(rows: list[Row], settings: Settings) -> Report:
         [
             Table(
                 "Bits and error",
-                ["setting", "decoder", "bits a sample", "at most", "PRD", "at most", "PRDN", "RMS µV", "verdict"],
+                ["setting", "decoder", "bits a sample", "at most", "PRD", "at most", "PRDN", "RMS µV", "within limits"],
                 accuracy,
             ),
             Table(
                 "Speed of learned",
-                ["profile", "seconds of signal", "times real time", "at least", "verdict"],
+                ["profile", "seconds of signal", "times real time", "at least", "within limits"],
                 speeds,
                 f"CPU time on one core from the file to its samples: record {_SPEED_RECORD}, the median of "
                 f"{_SPEED_REPEATS} runs.",

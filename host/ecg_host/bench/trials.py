@@ -100,5 +100,6 @@ def crossing(settings: Sequence[float], errors: Sequence[float], limit: float) -
     return float(settings[-1])
 
 
-def verdict(met: bool) -> str:
-    return "met" if met else "MISSED"
+def verdict(holds: bool) -> str:
+    """The cell for a column whose heading asks a question, such as "within limit"."""
+    return "yes" if holds else "no"
