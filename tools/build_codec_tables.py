@@ -1,4 +1,4 @@
-"""Fit the codec's context model on the training records and write firmware/ecg_node/spec/tables.py.
+"""Fit the codec's context model on the training records and write its tables into firmware/ecg_node/spec/.
 
 The tables are part of the recording format: a recording opens only with the tables that wrote it. The host's model
 reads CLASS and BEND from the file, so after a change to either, run this twice.
@@ -22,7 +22,7 @@ from ecg_host.inputs.physionet import LUDB_RECORDS, TRAINING_RECORDS, Data, wind
 from ecg_host.signals import Counts, Floats
 from ecg_node.spec.parameters import Parameters, bit_length
 
-_OUTPUT = Path(__file__).parents[1] / "firmware/ecg_node/spec/tables.py"
+_OUTPUT = Path(__file__).parents[1] / "firmware/ecg_node/spec"
 _SEED = 1
 _BATCH = 8192
 # What the model is fitted to: measurements a second, the step of their mean in nV, the pull of their neighbours, the
@@ -170,12 +170,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data", type=Path, help="the folder that holds mitdb/ and ludb/")
     parser.add_argument("--steps", type=int, default=3000)
-    parser.add_argument("--out", type=Path, default=_OUTPUT)
+    parser.add_argument("--out", type=Path, default=_OUTPUT, help="a folder")
     arguments = parser.parse_args()
     torch.set_num_threads(1)
     examples = _examples(Data.locate(arguments.data), np.random.default_rng(_SEED))
-    summary = "The entropy models' tables, for node and host. Written by tools/build_codec_tables.py."
-    arguments.out.write_text(module_text(summary, _tables(_train(*examples, arguments.steps))))
+    tables = _tables(_train(*examples, arguments.steps))
+    # Apart, so that a node which does not use the context model need not hold its tables.
+    context_tables = {name: tables.pop(name) for name in ("CLASS", "BEND", "WEIGHTS")}
+    for name, owner, own in (
+        ("context_tables", "context model's", context_tables),
+        ("tables", "entropy coders'", tables),
+    ):
+        summary = f"The {owner} tables, for node and host. Written by tools/build_codec_tables.py."
+        (arguments.out / f"{name}.py").write_text(module_text(summary, own))
 
 
 if __name__ == "__main__":

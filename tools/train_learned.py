@@ -20,7 +20,7 @@ from ecg_host.inputs.physionet import Data
 from ecg_host.system.safe_files import staged
 
 LESSONS = {"banded": banded, "scattered": scattered, "holter": holter}
-STEPS = {"banded": 36000, "scattered": 24000, "holter": 4000}
+STEPS = {"banded": 36000, "scattered": 24000, "holter": 2500}
 PEAK_RATES = {"banded": 3.5e-3, "scattered": 3.5e-3, "holter": 5e-4}
 WARM_UP_STEPS = 100
 CHECKPOINT_STEPS = 500

@@ -83,13 +83,14 @@ def test_instructions_a_tick(cortex_m):
     assert _measure(cortex_m, "monitor")[1]["callback"] <= 600
 
 
-def test_the_whole_node_takes_under_700_000_instructions_a_second(counting_target, capsys):
+@pytest.mark.parametrize(("profile", "limit"), [("monitor", 700_000), ("holter", 1_000_000)])
+def test_instructions_a_second_of_the_whole_node(counting_target, profile, limit, capsys):
     is_arm = counting_target.architecture.startswith("arm")
-    figures = _measure(counting_target, "monitor", times_whole=True, board="stm32" if is_arm else "esp32")[1]
+    figures = _measure(counting_target, profile, times_whole=True, board="stm32" if is_arm else "esp32")[1]
     each_second = RATE_HZ * (figures["loop"] + figures["callback"])
     with capsys.disabled():
-        print(f"\nthe whole node, a second: {each_second:,} instructions, {figures['pauses'] / 59:.1f} pauses")
-    assert each_second <= 700_000 or not is_arm
+        print(f"\n{profile}, whole node, a second: {each_second:,} instructions, {figures['pauses'] / 59:.1f} pauses")
+    assert each_second <= limit or not is_arm
 
 
 @pytest.mark.parametrize("options", [{"has_registers": False}, {"board": "esp32"}], ids=["called-pins", "esp32"])

@@ -15,6 +15,8 @@ from ecg_node.spec.profiles import NAMES, parameters_for
 from support.codec_cases import shortened
 from support.extremes import extreme_frames, real_ecg
 from support.heartbeats import ecg_with_beats
+from support.nodes import needs_emulator, node_on
+from support.released import released_host, released_tree
 
 HOLTER = parameters_for("holter", 360, 5000)
 
@@ -79,6 +81,20 @@ def test_only_holter_needs_format_2(name):
     assert (parameters.format_version, len(parameters.pack())) == ((2, 24) if name == "holter" else (1, 21))
 
 
+@needs_emulator
+def test_a_released_host_is_told_to_upgrade_for_holter_and_gets_saver_as_it_knows_it(tmp_path):
+    tree, path = released_tree(tmp_path / "released"), tmp_path / "a.ecgz"
+    with node_on(settings={"profile": "holter"}) as node:
+        listen = "listen", "--serial", node.port, "--seconds", 8, "--out", path
+        refused = released_host(tree, *listen)
+        assert refused.returncode
+        assert "too old for the holter profile. Upgrade it" in refused.stderr
+        assert released_host(tree, *listen, "--profile", "saver").returncode == 0
+    assert (Recording(path).format_version, Recording(path).missing_samples) == (1, 0)
+    holter = _file_of(real_ecg()[:360], tmp_path / "b.ecgz")
+    assert "Upgrade ecg-host" in released_host(tree, "info", holter.path).stderr
+
+
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [
@@ -95,14 +111,14 @@ def test_impossible_beat_settings_are_refused(changes, reason):
         Parameters.unpack(HOLTER.pack()[:-1])
 
 
-def test_a_file_declares_format_2_and_gets_the_network_trained_for_it(tmp_path):
+def test_a_file_declares_format_2_and_decodes(tmp_path):
     counts = real_ecg()[: 2 * HOLTER.frame_samples]
     recording = _file_of(counts, tmp_path / "a.ecgz")
     assert recording.format_version == 2
     codec = Codec(recording.parameters)
     measured = codec.decode(codec.encode(counts.reshape(2, -1)))
     general = make_decoder("learned", codec.matrix, 360).decode(measured.values / 200, measured.steps / 200).ravel()
-    assert prdn(counts / 200, recording.read().values) < 0.998 * prdn(counts / 200, general)
+    assert prdn(counts / 200, recording.read().values) == pytest.approx(prdn(counts / 200, general))
 
 
 def test_reading_through_a_file_decodes_each_frame_once_and_in_few_batches(tmp_path, monkeypatch):

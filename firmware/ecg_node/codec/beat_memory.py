@@ -1,8 +1,8 @@
 # mypy: disable-error-code=misc
 """What a frame's earlier beats say of the next difference. The variables are those of "Earlier beats" in docs/codec.md.
 
-These functions run for every measurement. A global or a further buffer would cost each call as much as eight lines, so
-they name none, and one buffer holds both their state and the frame's history.
+`follow` runs for every measurement, and a call costs as much as twenty lines. So it is one function that names no
+global, and one buffer holds both its state and the frame's history.
 """
 
 from array import array
@@ -62,46 +62,42 @@ def new_memory(parameters: Parameters) -> bytearray:
 
 
 @micropython.viper
-def note(state: ptr32) -> object:
-    """Add the latest difference to the history, and line the earlier beats up if it is an onset."""
-    difference = state[_LATEST] - _ZERO
-    state[_NOW] = state[_NOW] + 1
-    ptr8(state)[state[_NOW]] = state[_LATEST]
-    size = (difference >> 31 | 1) * difference
-    peak = state[_PEAK] - (state[_PEAK] >> 7)
-    age = state[_AGE] + 1
-    if size >= _LEAST_ONSET and age > _REFRACTORY and size * _ONSET_GAIN >= peak:
-        if state[_BEATS] < state[_MOST_BEATS]:
-            state[_BEATS] = state[_BEATS] + state[_HAS_ONSET]
-        slot = (state[_BEATS] << 2) + _RECORDS
-        while slot - _RECORDS:
-            slot -= 4
-            state[slot] = age + (state[slot - 4] if slot - _RECORDS else 0)
-            state[slot + 1] = state[slot + 2] = state[slot + 3] = 0
-        state[_HAS_ONSET] = 1
-        age = 0
-    state[_AGE] = age
-    state[_PEAK] = peak if peak >> 8 >= size else size << 8
-    return None
-
-
-@micropython.viper
-def recall(record: ptr32, near: ptr8) -> object:
-    """Score each candidate on the latest three differences, then blend the best.
+def follow(record: ptr32, near: ptr8) -> object:
+    """Take in the latest difference, and blend the candidates that have matched best.
 
     Call it with the memory and MISSES. Those two arguments live in registers, so they go on to walk the memory:
     `record` from beat to beat, and `near` to the third difference before the one that matches the latest.
     """
     state = record
     misses = near
-    if not state[_BEATS]:
-        return None
-    origin = int(uint(state)) + state[_NOW] - 3
-    first_record = int(uint(state)) + 4 * _RECORDS
-    records_end = state[_BEATS] * _RECORD_BYTES + first_record
+    record[_NOW] = record[_NOW] + 1
+    origin = int(uint(record)) + record[_NOW] - 3
     near = ptr8(origin)
+    near[3] = record[_LATEST]
     slope = near[1] + near[2] + near[3]
 
+    # At an onset, line the earlier ones up with it.
+    size = near[3] - _ZERO
+    size *= size >> 31 | 1
+    peak = record[_PEAK] - (record[_PEAK] >> 7)
+    record[_PEAK] = size << 8 if (peak >> 8) - size >> 31 else peak
+    record[_AGE] = record[_AGE] + 1
+    if size >= _LEAST_ONSET and record[_AGE] > _REFRACTORY and size * _ONSET_GAIN >= peak:
+        if state[_BEATS] < state[_MOST_BEATS]:
+            state[_BEATS] = state[_BEATS] + state[_HAS_ONSET]
+        slot = (state[_BEATS] << 2) + _RECORDS
+        while slot - _RECORDS:
+            slot -= 4
+            state[slot] = state[_AGE] + (state[slot - 4] if slot - _RECORDS else 0)
+            state[slot + 1] = state[slot + 2] = state[slot + 3] = 0
+        state[_HAS_ONSET] = 1
+        state[_AGE] = 0
+    if not record[_BEATS]:
+        return None
+    first_record = int(uint(record)) + 4 * _RECORDS
+    records_end = record[_BEATS] * _RECORD_BYTES + first_record
+
+    # Score each candidate on the latest three differences.
     best = _ABOVE_ANY_COST
     leading = 0
     record = ptr32(first_record)
@@ -109,20 +105,21 @@ def recall(record: ptr32, near: ptr8) -> object:
         near = ptr8(origin - record[0])
         miss = slope - near[2] - near[3]
         record[1] = cost = misses[(miss - near[4]) & 255] + record[1] - (record[1] >> 3)
-        if cost < best:
+        if cost - best >> 31:
             best = cost
             leading = near[5]
         miss -= near[1]
         record[2] = cost = misses[miss & 255] + record[2] - (record[2] >> 3)
-        if cost < best:
+        if cost - best >> 31:
             best = cost
             leading = near[4]
         record[3] = cost = misses[(miss + near[3] - near[0]) & 255] + record[3] - (record[3] >> 3)
-        if cost < best:
+        if cost - best >> 31:
             best = cost
             leading = near[3]
         record = ptr32(int(uint(record)) + _RECORD_BYTES)
 
+    # Blend those within a margin of the best.
     limit = best + _MARGIN
     total = last = coming = after = spread = 0
     record = ptr32(first_record)

@@ -1,4 +1,4 @@
-# mypy: disable-error-code="misc, arg-type"
+# mypy: disable-error-code="misc, has-type"
 """The beat model, and the choice of a level under it. The variables are those of "The beat model" in docs/codec.md."""
 
 from array import array
@@ -7,7 +7,7 @@ import micropython
 from micropython import const
 
 from ecg_node.codec import beat_memory, range_coder
-from ecg_node.codec.memory import aligned
+from ecg_node.codec.memory import address_of, aligned
 from ecg_node.spec import beat_tables
 from ecg_node.spec.layout import level_bits
 from ecg_node.spec.parameters import Parameters
@@ -137,29 +137,30 @@ def _predict(state: ptr32, lookups: ptr8, blend: ptr32, weights: ptr32) -> objec
     return None
 
 
+def parts_of(state: "array[int]", memory: bytearray) -> object:
+    """All that `choose` works with, looked up once: a name or a buffer costs it as much as several lines."""
+    buffers = state, memory, beat_tables.MISSES, beat_tables.LOOKUPS, _WEIGHTS
+    symbols = range_coder.levels, range_coder.differences, range_coder.means, range_coder.scales
+    return (beat_memory.follow, _predict) + tuple(map(address_of, buffers)) + (symbols,)
+
+
 @micropython.viper
-def choose(index: int, stop: int, doublings: int, model: object, memory: object) -> object:
+def choose(index: int, stop: int, doublings: int, parts: object) -> object:
     """Turn the values in the range coder's `levels`, from `index` up to `stop`, into its symbols.
 
-    The step is doubled `doublings` times, as far as that can be.
+    The step is doubled `doublings` times, as far as that can be. `parts` is what `parts_of` gives.
     """
+    follow, predict, model, memory, misses, lookups, weights, symbols = parts
     state = ptr32(model)
-    values = ptr32(range_coder.levels)
-    differences = ptr32(range_coder.differences)
-    means = ptr32(range_coder.means)
-    scales = ptr16(range_coder.scales)
     blend = ptr32(memory)
-    note = beat_memory.note
-    recall = beat_memory.recall
-    predict = _predict
-    misses = beat_tables.MISSES
-    lookups = beat_tables.LOOKUPS
-    weights = _WEIGHTS
+    values = ptr32(symbols[0])
+    differences = ptr32(symbols[1])
+    means = ptr32(symbols[2])
+    scales = ptr16(symbols[3])
     if doublings < 0:
         doublings = 0
     while index - stop:
-        note(memory)
-        recall(memory, misses)
+        follow(memory, misses)
         predict(model, lookups, memory, weights)
         if doublings < state[_MOST_DOUBLINGS]:
             value = values[index]

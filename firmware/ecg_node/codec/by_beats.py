@@ -32,7 +32,7 @@ def slices(encoder: "Encoder", parameters: Parameters) -> "Generator[bool]":
     first_model, model = beat_model.first_state(parameters), beat_model.first_state(parameters)
     first_memory, memory = beat_memory.first_state(parameters), beat_memory.new_memory(parameters)
     coder, payload = range_coder.new_state(difference_bits(parameters)), encoder.payload
-    values = range_coder.levels
+    values, parts = range_coder.levels, beat_model.parts_of(model, memory)
     sense, choose, put = sensing.sense, beat_model.choose, range_coder.put
     while True:
         rows_done = payload_bytes = 0
@@ -49,7 +49,7 @@ def slices(encoder: "Encoder", parameters: Parameters) -> "Generator[bool]":
                     beat_model.set_first_level(model, range_coder.describe_first(first_scale))
                 if not row:
                     yield True  # a window's first slice shares its time with the notch
-                choose(0 if rows_done else 1, count, doublings_due(payload_bytes, rows_done, budget), model, memory)
+                choose(0 if rows_done else 1, count, doublings_due(payload_bytes, rows_done, budget), parts)
                 payload_bytes = put(0, count, coder, payload)
                 row += count
                 rows_done += count

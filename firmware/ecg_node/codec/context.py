@@ -12,7 +12,7 @@ from micropython import const
 
 from ecg_node.codec import range_coder
 from ecg_node.codec.memory import aligned
-from ecg_node.spec import tables
+from ecg_node.spec import context_tables
 from ecg_node.spec.layout import context_start
 from ecg_node.spec.parameters import Parameters
 
@@ -21,9 +21,9 @@ if TYPE_CHECKING:
     from viper import ptr8, ptr16, ptr32
 
 _BIAS = const(0x20000000)
-_CLASS = tables.CLASS
-_BEND = tables.BEND
-_WEIGHTS = aligned(tables.WEIGHTS)
+_CLASS = context_tables.CLASS
+_BEND = context_tables.BEND
+_WEIGHTS = aligned(context_tables.WEIGHTS)
 
 _CLASSES = const(15)  # of a signed value
 _ZERO_CLASS = const(7)

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
 
 # Under the beat model the step is settled anew for each block of a window's rows. It doubles for every so many bytes
 # by which the payload has outrun its budget and a head start.
-BLOCK_ROWS = 15
+BLOCK_ROWS = 20
 _HEAD_START_BYTES = 128
 _BYTES_A_DOUBLING = 16
 

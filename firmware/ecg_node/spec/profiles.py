@@ -11,7 +11,7 @@ _BANDED = {
     "saver": (120, 80000, 8, 7, 8),
     "holter": (120, 46700, 6, 5, 29),  # eight frames are under four minutes
 }
-_HOLTER_BEATS = 6
+_HOLTER_BEATS = 4  # each one more saves about 1% of the bits, and costs the node 110 instructions a sample
 _HOLTER_THRIFT = 8
 _HOLTER_BUDGET = 12
 _MOST_PER_SECOND = 256

@@ -4,7 +4,7 @@ This is the host's only version: the encoder, both decoders and the table builde
 """
 
 from ecg_host.codec.arithmetic import Arithmetic, Values
-from ecg_node.spec import tables
+from ecg_node.spec import context_tables
 from ecg_node.spec.layout import context_start
 from ecg_node.spec.parameters import Parameters
 
@@ -25,8 +25,8 @@ class Context:
     def __init__(self, parameters: Parameters, arithmetic: Arithmetic) -> None:
         pace, _, shift, activity = context_start(parameters)
         zero, self._minimum, self._maximum, table = arithmetic
-        self._class_at, self._bend_at = table(tables.CLASS, "u1"), table(tables.BEND, "u1")
-        self._weight_at = table(tables.WEIGHTS, "<u4")
+        self._class_at, self._bend_at = table(context_tables.CLASS, "u1"), table(context_tables.BEND, "u1")
+        self._weight_at = table(context_tables.WEIGHTS, "<u4")
         self._pace_rows = PACE_ROWS * pace
         self.sign = zero + 1
         self.shift = zero + shift
