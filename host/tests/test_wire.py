@@ -3,12 +3,14 @@
 from fractions import Fraction
 from itertools import pairwise
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from ecg_host.signals import MISSING, runs_of
 from ecg_host.wire import commands, fields
-from ecg_host.wire.frames import Frame, parse_frame
+from ecg_host.wire.frames import Frame, flagged_frame, parse_frame
 from ecg_host.wire.messages import Header, VersionError, parse_message
 from ecg_host.wire.packets import MAX_BODY_BYTES, Noise, Packet, Parser, pack
 from ecg_node.spec.profiles import parameters_for
@@ -100,3 +102,10 @@ def test_another_format_version_is_named_with_ours():
 
 def test_a_nodes_words_cannot_steer_the_terminal():
     assert parse_message(b"\x03\x01" + fields.text("\x1b[2Jhello")).text == "?[2Jhello"
+
+
+def test_a_late_list_gives_the_runs_of_its_flags():
+    flags = np.zeros(900, np.uint8)
+    flags[[0, 1, 7, 263, 264, 265, 520, 898]] = MISSING
+    frame = flagged_frame(0, b"", flags)
+    assert (frame.flag_changes, frame.flag_runs()) == ((), [(*run, MISSING) for run in runs_of(flags)])

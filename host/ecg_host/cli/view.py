@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import gc
 from contextlib import suppress
 from pathlib import Path
 
@@ -23,7 +24,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     with suppress(KeyboardInterrupt):  # the ordinary way to end
-        opened = [input_from_arguments(path, arguments, rates=DRAWN_RATES) for path in arguments.inputs]
+        gc.disable()  # a day is a hundred thousand objects and no garbage, and searching them slows the opening
+        try:
+            opened = [input_from_arguments(path, arguments, rates=DRAWN_RATES) for path in arguments.inputs]
+            gc.freeze()
+        finally:
+            gc.enable()
         asyncio.run(_serve([Channel(recording.path, opened=recording) for recording in opened], arguments))
 
 

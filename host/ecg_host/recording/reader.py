@@ -318,7 +318,8 @@ class Recording:
                 if flag & MISSING and covered < position:
                     yield covered, position
                 covered = min(position + frame.samples, stop)
-                for run_start, run_stop, flags in frame.flag_runs() if frame.flag_changes or frame.late else ():
+                may_have_it = frame.flag_changes or (frame.late and flag & MISSING)
+                for run_start, run_stop, flags in frame.flag_runs() if may_have_it else ():
                     if flags & flag:
                         yield max(position + run_start, start), min(position + run_stop, stop)
         if flag & MISSING:
@@ -371,7 +372,7 @@ class Recording:
         start, stop = self._clamp(start, stop)
         span = self._clamp(*searched_span(start, stop, self.sample_rate_hz))
         read = partial(self.blocks, decoder=decoder)
-        return beats_of(read, span, self.spans(MISSING), self.sample_rate_hz).between(start, stop)
+        return beats_of(read, span, self.outages, self.sample_rate_hz).between(start, stop)
 
     def audit(self, decoder: str = DEFAULT_DECODER) -> Audit | None:
         """The error measured on the audit windows; None if there are none."""

@@ -1,8 +1,9 @@
-"""One recording, as the server sees it. Files are read and decoded on threads, and only while a page is asking."""
+"""One recording, as the server sees it. Files are read and decoded on threads, and but for a warm-up only on request."""
 
 import asyncio
 import json
 import time
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -60,6 +61,7 @@ class ServedRecording:
         # An audit decodes windows from all over the file. With its own reader and thread it holds up no tile.
         self._audited: Recording | None = None
         self._audit: Latest[Json | None] = Latest(self._measure_audit, _AUDIT_EVERY_S)
+        self._warming: asyncio.Task[None] | None = None
         self._hinter: Hints | None = None
         self._hints = Latest(self._find_hints, _HINT_EVERY_S)
 
@@ -73,8 +75,11 @@ class ServedRecording:
             await self._summary.renew()
             if self._summary.problem:
                 raise EcgError(self._summary.problem)
+            self._warming = asyncio.create_task(self._summary.thread.run(self._warm_up))
 
     async def close(self) -> None:
+        if self._warming:
+            self._warming.cancel()
         await asyncio.gather(
             *(part.close() for part in (self._summary, self._audit, self._hints, self._overview) if part)
         )
@@ -212,6 +217,12 @@ class ServedRecording:
         self._tiles.recording.path = self.path
         self._tiles.refresh()
         return summarise(self._tiles)
+
+    def _warm_up(self) -> None:
+        """Load the decoder and the detector while the browser starts."""
+        assert self._tiles is not None
+        with suppress(EcgError):  # the page is told when it asks
+            self._tiles.tile(0)
 
     def _find_hints(self) -> list["Finding"]:
         from ecg_host.recording.checkup import Hints  # slow to import

@@ -39,9 +39,22 @@ class Frame:
 
     def flag_runs(self) -> list[tuple[int, int, int]]:
         """`(start, stop, flags)` for each stretch that has a flag set."""
+        if self.late and not self.flag_changes:
+            return self._late_runs()
         changes = _changes_in(self.flags()) if self.late else self.flag_changes
         stops = [offset for offset, _ in changes[1:]] + [self.samples]
         return [(start, stop, flags) for (start, flags), stop in zip(changes, stops, strict=False) if flags]
+
+    def _late_runs(self) -> list[tuple[int, int, int]]:
+        """Without an array of flags: on an ESP32 most frames of a day have a late list, and opening it reads all."""
+        runs: list[tuple[int, int, int]] = []
+        at = 0
+        for passed in self.late:
+            at += passed
+            if passed < LATE_SKIP:
+                runs.append((runs.pop()[0] if runs and runs[-1][1] == at else at, at + 1, MISSING))
+                at += 1
+        return runs
 
     def pack(self, frame_samples: int) -> bytes:
         is_short = self.samples < frame_samples
