@@ -92,7 +92,7 @@ def test_a_live_node_from_before_its_file_to_its_end(page, tmp_path):
         node.write([10]).finish()
         expect(page.locator("#run")).to_have_text("Play")
         expect(page.locator(".link")).to_have_text("Finished")
-    expect(page.locator("#offline.notice")).to_contain_text("The recording is saved")
+    expect(page.locator("#offline.notice")).to_contain_text("ecg-host has finished")
     expect(page.locator(".link")).to_have_text("Finished")
 
 

@@ -18,7 +18,8 @@ from ecg_host.view.tiles import Json, Tiles
 _PUBLISH_EVERY_S = 1.0
 _GROWING_SECTIONS = 2  # those that a new frame changes
 _REST_FACTOR = 10  # so following a live recording takes a tenth of a core
-_SHORTEST_REST_S, _LONGEST_REST_S = 0.5, 15.0
+_LONGEST_REST_S = 15.0
+_RETRY_S = 2.0
 
 
 class Overview:
@@ -38,6 +39,7 @@ class Overview:
         self._task: asyncio.Task[None] | None = None
         self._parts: dict[Section, Beats] = {}
         self._tiles_revision: int | None = None  # that the last whole pass was for
+        self._rested_s = 0.0  # on the monotonic clock
         self._revision = 0
         self._share = 0.0
 
@@ -52,8 +54,9 @@ class Overview:
 
     def renew(self) -> None:
         """Take in what has changed, unless that is under way."""
-        if self._tiles_revision != self._tiles.revision and (self._task is None or self._task.done()):
-            self._task = asyncio.create_task(self._update_and_rest())
+        is_rested = self._tiles.recording.finished or time.monotonic() >= self._rested_s
+        if self._tiles_revision != self._tiles.revision and is_rested and (self._task is None or self._task.done()):
+            self._task = asyncio.create_task(self._try_update())
 
     async def close(self) -> None:
         if self._task:
@@ -61,14 +64,15 @@ class Overview:
         self._surveyor.stop()
         await self._thread.close()
 
-    async def _update_and_rest(self) -> None:
+    async def _try_update(self) -> None:
         started_s = time.monotonic()
         try:
             await self._update()
             self.problem = None
         except EcgError as error:
             self.problem = str(error)
-        await asyncio.sleep(min(max(_REST_FACTOR * (time.monotonic() - started_s), _SHORTEST_REST_S), _LONGEST_REST_S))
+            await asyncio.sleep(_RETRY_S)
+        self._rested_s = time.monotonic() + min(_REST_FACTOR * (time.monotonic() - started_s), _LONGEST_REST_S)
 
     async def _update(self) -> None:
         revision, sections, outline = await self._reading.run(self._plan)

@@ -1,4 +1,4 @@
-"""One recording, as the server sees it. Files are read and decoded on threads, and but for a warm-up only on request."""
+"""One recording, as the server sees it. Files are read and decoded on threads, as a page asks for them."""
 
 import asyncio
 import json

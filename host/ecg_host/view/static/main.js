@@ -35,7 +35,7 @@ function show({ channels, read_only: readOnly }) {
 function showOffline() {
   const wasCutOff = view.live || !view.panels.length;
   byId("offline").className = wasCutOff ? "warning" : "notice";
-  setText(byId("ending"), wasCutOff ? "ecg-host is not answering." : "The recording is saved, and ecg-host has finished.");
+  setText(byId("ending"), wasCutOff ? "ecg-host is not answering." : "ecg-host has finished.");
   for (const panel of view.panels) panel.goOffline(wallNow());
 }
 

@@ -26,6 +26,7 @@ export class Panel {
   #state = null;
   #playhead = new Playhead();
   #level = new Level();
+  #isNearScreen = true;
   #wallMoved = 0;
   #wallSurroundings = 0;
 
@@ -42,6 +43,9 @@ export class Panel {
     this.calipers = new Calipers(this);
     this.stretch = new Stretch(this);
     new ResizeObserver(() => (this.dirty = true)).observe(this.paper);
+    // Of many nodes, only those that can be seen cost the host any decoding.
+    const onMove = (entries) => (this.#isNearScreen = entries.at(-1).isIntersecting);
+    new IntersectionObserver(onMove, { rootMargin: "100%" }).observe(this.root);
     connectTools(this);
   }
 
@@ -175,9 +179,10 @@ export class Panel {
     const sweep = this.view.mode === "live";
     const before = playhead.position;
     playhead.catchUp();
-    const limit = sweep ? this.tiles.loadedFrom(Math.floor(playhead.position * rateHz)) / rateHz : this.duration;
+    const limit = sweep && this.#isNearScreen ? this.tiles.loadedFrom(Math.floor(playhead.position * rateHz)) / rateHz : this.duration;
     playhead.advance(wall, wallElapsed, limit);
     if (playhead.position !== before) this.#wallMoved = wall;
+    if (!this.#isNearScreen) return;
 
     const [start, stop] = [this.left * rateHz, (this.left + this.span) * rateHz];
     if (!this.view.offline) {
