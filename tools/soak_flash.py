@@ -21,6 +21,7 @@ import numpy as np
 
 from ecg_host.capture.conductor import Conductor
 from ecg_host.capture.errand import Errand, Fetch, Start
+from ecg_host.capture.status import LinkStatus
 from ecg_host.emulator.flash_image import STOCK_BYTES
 from ecg_host.emulator.front_ends import AdcSignal, ad8232
 from ecg_host.emulator.node import EmulatedNode
@@ -43,16 +44,18 @@ MOST_LOSS_S = 240
 
 
 class NodeClock(WallClock):
-    """A true clock in the emulated world, while that runs in real time."""
+    """A true clock in the emulated world. Asking the node is slow, so it stands still during a transfer."""
 
     EPOCH_S = datetime(2026, 1, 1, 8, tzinfo=UTC).timestamp()
 
-    def __init__(self, node: EmulatedNode) -> None:
+    def __init__(self, node: EmulatedNode, status: LinkStatus) -> None:
         super().__init__()
-        self._offset_s = self.EPOCH_S + node.report()["now_us"] / 1e6 - time.monotonic()
+        self._node, self._status, self._node_s = node, status, 0.0
 
     def unix_s(self) -> float:
-        return float(self._offset_s + time.monotonic())
+        if not self._status.flash_pending_bytes:
+            self._node_s = self._node.report()["now_us"] / 1e6
+        return self.EPOCH_S + self._node_s
 
 
 def signal_and_beats(data: Data) -> tuple[AdcSignal, Counts]:
@@ -74,7 +77,7 @@ def signal_and_beats(data: Data) -> tuple[AdcSignal, Counts]:
 def run_errand(node: EmulatedNode, errand: Errand) -> None:
     async def run() -> None:
         node.configure(speed=1)
-        errand.status.clock = NodeClock(node)
+        errand.status.clock = NodeClock(node, errand.status)
         running = asyncio.create_task(Conductor(SerialLink(node.port), errand, print).run())
         while not running.done():
             if errand.status.flash_pending_bytes:  # the clocks have been compared
