@@ -8,7 +8,9 @@ import pytest
 from ecg_host.analysis.beats import Beats
 from ecg_host.exports.excerpt import select
 from ecg_host.recording import Recording, append_marker
+from ecg_host.recording.time_text import clock_seconds
 from ecg_host.report import hours
+from ecg_host.report.facts import length_text
 from ecg_host.report.findings import examine
 from ecg_host.report.pages import draw_pages
 from ecg_host.report.strips import choose_strips
@@ -81,9 +83,10 @@ def test_an_unknown_time_of_day_is_never_guessed(tmp_path):
     findings = examine(excerpt)
     assert [period.clock for period in hours.periods(findings)] == ["Thu 23:58", "time of day unknown", "Fri 03:00"]
     sheets = [words_of(sheet) for sheet in draw_pages(excerpt)]
-    assert {"Holter summary: cuts.ecgz", "at least 5 min 30 s", "2 of unknown length"} <= set(sheets[0])
+    assert {"Holter summary: cuts.ecgz", "3 h 3 min", "2 of unknown length"} <= set(sheets[0])
+    assert length_text(examine(select(excerpt.recording, 0, 200, "linear"))).startswith("at least 3 min 18 s")
     words = [word for sheet in sheets for word in sheet]
     assert (words.count("length unknown"), words.count("restart")) == (2, 2)
     captions = [word.split("  ·  ") for word in words if "  ·  " in word]
-    assert {clock for at, clock, _ in captions if "1:52" <= at < "3:44"} == {"time of day unknown"}
+    assert {clock for at, clock, _ in captions if 112 <= clock_seconds(at) < 222} == {"time of day unknown"}
     assert all(any("no diagnosis" in word for word in sheet) for sheet in sheets)

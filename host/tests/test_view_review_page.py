@@ -140,4 +140,4 @@ def test_an_unknown_time_of_day_is_never_guessed(page, tmp_path):
         expect(page.locator("#go-problem")).to_contain_text("Nothing in this recording is known")
         press(page, "Escape")
         go_to(page, "3:00:05", by_clock=True)
-        expect(page.locator(".position")).to_have_text("0:49")
+        expect(page.locator(".position")).to_have_text("3:02:05")

@@ -21,10 +21,12 @@ def start_text(findings: Findings) -> str:
 def length_text(findings: Findings) -> str:
     """How long the excerpt of `findings` is, and where it lies if it is not the whole."""
     excerpt, recording = findings.excerpt, findings.excerpt.recording
-    length = duration_text((excerpt.samples - _samples_in(findings.unmeasured_gaps)) / excerpt.rate_hz)
+    is_clocked = excerpt.time_at(0) and excerpt.time_at(excerpt.samples - 1)  # then the unknown gaps' sum is known
+    unknown = 0 if is_clocked else _samples_in(findings.unmeasured_gaps)
+    length = duration_text((excerpt.samples - unknown) / excerpt.rate_hz)
     if excerpt.samples < recording.samples:
         length += f", from {findings.elapsed(excerpt.start)} of {duration_text(recording.samples / excerpt.rate_hz)}"
-    return f"at least {length}" if findings.unmeasured_gaps else length
+    return f"at least {length}" if unknown else length
 
 
 def total_text(findings: Findings, name: str) -> str:

@@ -3,11 +3,12 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import cache as once
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -88,9 +89,23 @@ class Surveyor:
         self._held_lifeline = held
         workers = min(_cores(), _MOST_WORKERS)
         with ProcessPoolExecutor(workers, context, _start_worker, (lifeline,)) as pool, lifeline, held:
-            results = [pool.submit(_search_in_worker, self.path, self._decoder, section) for section in sections]
+            with _ctrl_c_held_back():
+                results = [pool.submit(_search_in_worker, self.path, self._decoder, section) for section in sections]
             for section, result in zip(sections, results, strict=True):
                 yield section, result.result()
+
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """Workers that start in this block inherit that, and print no traceback if Ctrl-C comes while they load."""
+    if sys.platform == "win32":
+        yield
+    else:
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            yield
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _cores() -> int:

@@ -32,13 +32,13 @@ def write_eventful_night(path):
 
 
 def write_with_power_cuts(path, seconds=20):
-    """Three streams of `seconds` each and 2 s apart. No clock saw the second, and the third began at 03:00."""
+    """Three streams of `seconds` each, as `fetch` places them. No clock saw the second; the third began at 03:00."""
     node = GrowingRecording(path, ecg_with_beats(np.arange(0.5, seconds), seconds)).begin(START).write()
-    for number in (1, 2):
-        origin = number * (seconds + 2) * RATE_HZ
+    later = timedelta(hours=3, minutes=2)
+    for number, origin in ((1, (seconds + 2) * RATE_HZ), (2, later.seconds * RATE_HZ)):
         node.writer.begin_stream(Placement(replace(node.header, stream_id=number + 1), origin, is_undated=number == 1))
         node.writer.write_message(Restart(origin, "power", "").pack())
         node.write()
-    node.writer.write_clock(origin, START + timedelta(hours=3, minutes=2))
+    node.writer.write_clock(origin, START + later)
     node.samples += origin
     return node.finish().path

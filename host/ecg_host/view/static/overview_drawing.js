@@ -66,7 +66,10 @@ function drawFrame({ context, width, chart }) {
 
 function drawTimes({ context, width, start, stop, x, calendar }) {
   const step = TICK_STEPS_S.find((seconds) => x(start + seconds) - x(start) >= 72) ?? TICK_STEPS_S.at(-1) * 4;
+  const rowEnds = {}; // in a sped-up replay the clock's ticks can crowd
   const label = (text, time, top) => {
+    if (x(time) < rowEnds[top]) return;
+    rowEnds[top] = x(time) + context.measureText(text).width + 8;
     context.fillRect(Math.round(x(time)), top, 1, 12);
     if (x(time) + 4 + context.measureText(text).width <= width) context.fillText(text, x(time) + 4, top + 7);
   };
