@@ -14,14 +14,14 @@ from ecg_host.wire.log_messages import Date, LogReport
 from ecg_host.wire.messages import printable
 
 _POLL_S = 0.25
-# Bytes of flash a second at 360 Hz, for a wearer at rest and for one who moves all the time: tools/measure_backlog.py.
+# Bytes of flash a second at 360 Hz, at rest and with electrode motion at 12 dB throughout: tools/measure_flash.py.
 _BYTES_PER_S = {
-    "holter": (22, 33),
-    "monitor": (34, 45),
-    "fine": (62, 80),
-    "saver": (22, 30),
-    "classic": (115, 115),
-    "lossless": (255, 290),
+    "holter": (21.3, 32.6),
+    "monitor": (30.9, 39.0),
+    "fine": (58.4, 70.0),
+    "saver": (20.5, 25.1),
+    "classic": (109.2, 111.2),
+    "lossless": (268.5, 278.7),
 }
 
 
