@@ -6,10 +6,10 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import closing, contextmanager, suppress
-from functools import cache as once
+from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import lru_cache, partial
 from multiprocessing.connection import Connection
 from pathlib import Path
 
@@ -54,15 +54,15 @@ class Surveyor:
         return {section: beats for section in sections if (beats := cache.load(section.key)) is not None}
 
     def find(self, sections: Sequence[Section]) -> Generator[tuple[Section, Beats], None, None]:
-        """Each of `sections` with its beats, in order. Closing the generator stops the work."""
-        done = 0
+        """Each of `sections` with its beats, as they are found. Closing the generator stops the work."""
+        done = set()
         if len(sections) >= _FEWEST_FOR_WORKERS and _cores() > 1 and not isinstance(self._opened, SignalFile):
             # What workers cannot do is done here.
             with suppress(BrokenProcessPool, OSError), closing(self._find_in_workers(sections)) as results:
-                for found in results:
-                    yield found
-                    done += 1
-        for section in sections[done:]:
+                for section, beats in results:
+                    yield section, beats
+                    done.add(section)
+        for section in (section for section in sections if section not in done):
             if self._is_stopped:
                 return
             yield section, _search(self._reader(), self._decoder, section)
@@ -88,11 +88,19 @@ class Surveyor:
         lifeline, held = context.Pipe(duplex=False)
         self._held_lifeline = held
         workers = min(_cores(), _MOST_WORKERS)
-        with ProcessPoolExecutor(workers, context, _start_worker, (lifeline,)) as pool, lifeline, held:
+        with ExitStack() as stack:
+            start_pool = partial(ProcessPoolExecutor, 1, context, _start_worker, (lifeline,))
+            pools = [stack.enter_context(start_pool()) for _ in range(workers)]
+            stack.callback(lifeline.close)
+            stack.callback(held.close)  # first, or the pools would wait for all their work
+            results = {}
             with _ctrl_c_held_back():
-                results = [pool.submit(_search_in_worker, self.path, self._decoder, section) for section in sections]
-            for section, result in zip(sections, results, strict=True):
-                yield section, result.result()
+                for number, section in enumerate(sections):
+                    # Each takes one unbroken part, as a reader decodes `holter` frames far faster by reading ahead.
+                    pool = pools[number * workers // len(sections)]
+                    results[pool.submit(_search_in_worker, self.path, self._decoder, section)] = section
+            for result in as_completed(results):
+                yield results[result], result.result()
 
 
 @contextmanager
@@ -133,7 +141,7 @@ def _start_worker(lifeline: Connection) -> None:
     threadpool_limits(1)
 
 
-_open_once = once(Recording)
+_open_once = lru_cache(Recording)
 
 
 def _search_in_worker(path: Path, decoder: str, section: Section) -> Beats:

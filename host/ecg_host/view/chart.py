@@ -86,7 +86,9 @@ class Chart:
         if not (rows := [row for row in rows if 0 <= row < len(places)]):
             return {"sample": None, "count": len(places)}
         row = min(rows, key=lambda row: abs(places[row] - origin))
-        return {"sample": places[row], "text": describe(row, f"{row + 1} of {len(places)}"), "count": len(places)}
+        so_far = " so far" if self.pending and kind not in ("gap", "marker") else ""
+        text = describe(row, f"{row + 1} of {len(places)}{so_far}")
+        return {"sample": places[row], "text": text, "count": len(places)}
 
     @property
     def _unclear(self) -> list[Span]:
