@@ -30,6 +30,7 @@ def _measure(target, profile, **options):
     They are in instructions where those are counted, and else in ns.
     """
     sent, costs = _stream(target, profile, 59 if target.architecture else 9, **options)  # an audit comes once a minute
+    assert costs["ticks"], sent
     each_us = 1000 // (target.instruction_ns or 1)
     figures = {name: each_us * costs[name] // costs["ticks"] for name in ("stream", "connection", "idle", "loop")}
     figures["callback"] = each_us * costs["callback"] // costs["timed_ticks"]
