@@ -100,7 +100,7 @@ def _serve(backlog: Backlog, crash: str) -> None:
         stream = Stream(settings, _open_sampler(board, settings), backlog, crash)
         try:
             logbook = _open_logbook(board, stream, settings)
-        except (ValueError, TypeError, OSError) as error:
+        except (ValueError, TypeError, OSError, ImportError) as error:
             settings.problem = settings.problem or "the flash for its log cannot be used: " + str(error)
         print("ecg-node", VERSION, settings.name, settings.problem or "ready")
         links.append(Console())

@@ -15,11 +15,12 @@ _FULL_BACKLOG_BYTES = 24 * 1024
 
 
 def _stream(target, profile, seconds, **options):
-    """As with a host that confirms each frame, and asks for a status every five seconds."""
+    """As with a host that confirms each frame. Where the whole node is timed, it also asks for a status every 5 s."""
     frame_ms = 1000 * parameters_for(profile, RATE_HZ, 732).frame_samples // RATE_HZ
     frames = range(1, 1000 * seconds // frame_ms)
     script = [(frame * frame_ms + 500, commands.confirm(STREAM_ID, frame)) for frame in frames]
-    script += [(time_ms, commands.hello(STREAM_ID)) for time_ms in range(5000, 1000 * seconds, 5000)]
+    if options.get("times_whole"):
+        script += [(time_ms, commands.hello(STREAM_ID)) for time_ms in range(5000, 1000 * seconds, 5000)]
     return run_node(target, profile, seconds, script, **options)
 
 

@@ -115,9 +115,15 @@ def test_a_replay_takes_the_readings_place(target):
     assert bodies == _expected_bodies(header, 3)
 
 
+def test_damaged_commands_are_counted_and_escaped_ones_obeyed(target):
+    hello = commands.hello(STREAM_ID)
+    script = [(500, hello[:4] + b"\xc0\x7f text" + hello[:-1] + b"?"), (1500, commands.hello(0xC0))]
+    assert [status.health["bad_commands"] for status in _split(run_node(target, "monitor", 3, script)[0])[1]] == [0, 3]
+
+
 def test_over_a_uart_it_stops_and_starts_again(target):
     script = [(2500, commands.stop(STREAM_ID)), (3500, commands.start(0, 7, "saver", audit=True))]
-    sent, costs = run_node(target, "monitor", 4, script, settings={"link": "uart", "uart_id": 1})
+    sent, costs = run_node(target, "monitor", 4, script, settings={"link": "uart", "uart_id": 1}, locks_heap=False)
     messages = [parse_message(packet.body) for packet in packets_of(sent) if packet.tag == MESSAGE_TAG]
     headers = [message for message in messages if isinstance(message, Header)]
     assert [header.profile for header in headers] == ["monitor", "saver"]

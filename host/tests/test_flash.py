@@ -74,7 +74,7 @@ def test_a_board_without_ble_and_with_leftovers_records_over_its_uart(tmp_path, 
         "ecg_node.json": "{",
         "ecg_replay.bin": "00",
         "lib/ecg_node_notes.txt": "mine",
-        "ecg_log/0": "a recording",
+        "ecg_log/1-0.log": "a recording",
     }
     with blank_board(board="stm32", link="uart") as node:
         for name, text in leftovers.items():
@@ -83,8 +83,9 @@ def test_a_board_without_ble_and_with_leftovers_records_over_its_uart(tmp_path, 
         assert flash(node, "--uart", "2", "--rate", "250", "--sdn-pin", "none", "--divider", "0.5", "--no-key") == 0
         said = capsys.readouterr().err
         assert "no BLE" in said
+        assert "holds 11 bytes of signal that have not been fetched" in said
         assert "Check the wiring" not in said
-        assert set(files_on(node)) == FLASHED | {"boot.py", "main.py.bak", "lib/ecg_node_notes.txt", "ecg_log/0"}
+        assert set(files_on(node)) == FLASHED | {"boot.py", "main.py.bak", "lib/ecg_node_notes.txt", "ecg_log/1-0.log"}
         assert "key" not in settings_on(node)
         assert not keys_folder().exists()
         record(node.port, tmp_path / "a.ecgz", seconds=2)

@@ -162,11 +162,11 @@ def test_modules_are_compiled_for_the_architecture_that_the_board_names(mpy, nam
 def test_the_firmware_and_a_replay_fit_a_pyboard_also_in_place_of_themselves():
     pyboard, replay = replace(PYBOARD, architecture="armv7emsp"), bytes(20 * 360 * 2)
     last_files = {"ecg_node.json": bytes(400), "main.py": bytes(200)}
-    plan_for(pyboard, replay, last_files)
+    plan_for(pyboard, {}, replay, last_files)
     full = replace(pyboard, free_bytes=8 * 1024)
-    plan_for(replace(full, sizes={"lib/ecg_node.mpy": 77 * 1024}), replay, last_files)
+    plan_for(replace(full, sizes={"lib/ecg_node.mpy": 77 * 1024}), {}, replay, last_files)
     with pytest.raises(EcgError, match="has room for 8 KB"):
-        plan_for(full, None, last_files)
+        plan_for(full, {}, None, last_files)
 
 
 def test_a_board_gets_no_module_that_it_cannot_use():

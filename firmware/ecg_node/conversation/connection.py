@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _ANSWER_MS = const(15000)
 _PAIR_AND_ANSWER_MS = const(45000)  # the user may have to agree to the pairing
 _QUIET_MS = const(60000)  # a host speaks every few seconds; after this it is gone, and another may need the radio
-_READ_SLICE_BYTES = const(8)
+_READ_SLICE_BYTES = const(16)  # the usual commands are then read in one turn
 _BULK_WRITES = const(12)  # in one turn
 _PRESS_REPEATS = const(3)  # statuses that are followed by the button's presses, as any one may be lost
 _BUSY_LOGGING = "it is recording into its flash. `ecg-host fetch --stop` ends that"
@@ -38,6 +38,8 @@ class Connection:
         self._reader = CommandReader()
         self._writer = PacketWriter(link.outgoing)
         self._status = bytearray(96)
+        self._backlog = stream.backlog
+        self._rested_at = -1  # the sum of the backlog's ends when there was last nothing to send
         self._peer = 0
         self._has_peer = False
         self._heard_ms = ticks_ms()
@@ -67,7 +69,14 @@ class Connection:
         if self._desk and self._desk.requests:
             self._send_bulk()
             return True
-        return self._send() or byte >= 0
+        # Most turns find nothing new, and looking through all that could be sent would be most of their cost.
+        ends = self._backlog.oldest_frame + self._backlog.next_frame
+        if ends == self._rested_at and self._presses is self._stream.presses:
+            return byte >= 0
+        is_answering = self._owes_status or bool(self._reply)  # the host's next command may come at once
+        has_more = self._send() or is_answering
+        self._rested_at = -1 if has_more else ends
+        return has_more or byte >= 0
 
     def _forget_peer(self) -> None:
         self._has_peer = self._owes_status = self._is_sending_frame = False
@@ -78,6 +87,7 @@ class Connection:
         self._writer.reset()
 
     def _obey_if_sound(self) -> None:
+        self._rested_at = -1
         try:
             self._obey(self._reader)
         except ValueError:
@@ -149,6 +159,7 @@ class Connection:
         self._link.is_bulk = False
 
     def _send(self) -> bool:
+        """Returns whether there may be more."""
         link, writer, picker = self._link, self._writer, self._picker
         if picker.stream_id != self._stream.id:
             picker.follow(0)
@@ -168,7 +179,7 @@ class Connection:
         limit = link.write(limit, picker.is_catching_up)
         writer.discard(limit)
         self._is_held_up = not limit
-        return True
+        return limit == link.chunk_bytes or writer.length() > 0
 
     def _begin_packet(self) -> bool:
         # On a slow line a host asks again before a reply is through, and its status must not wait behind the repeats.

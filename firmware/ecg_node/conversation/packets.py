@@ -6,7 +6,7 @@ import micropython
 from micropython import const
 
 from ecg_node.codec.fields import put_number
-from ecg_node.spec.protocol import ESCAPE, ESCAPE_XOR, FLAG
+from ecg_node.spec.protocol import FLAG
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,11 +20,16 @@ _MAX_COMMAND_BYTES = const(64)
 
 _LENGTH = const(0)
 _CRC = const(1)
-_CRC_TABLE = const(2)
+_ESCAPE_XOR = const(2)
+_CRC_TABLE = const(3)
+
+_BETWEEN_PACKETS = const(255)  # as a reader's length
+_WHOLE = const(1)
+_DAMAGED = const(2)
 
 
 def _new_state() -> "array[int]":
-    state = array("I", (0, 0))
+    state = array("I", (0, 0, 0))
     for nibble in range(16):
         for _ in range(4):
             nibble = nibble >> 1 ^ (0xEDB88320 if nibble & 1 else 0)
@@ -78,6 +83,25 @@ def _shift_down(target: ptr8, count: int, length: int) -> int:
         target[index - count] = target[index]
         index += 1
     return length - count
+
+
+@micropython.viper
+def _unescape(state: ptr32, byte: int, content: ptr8) -> int:
+    """Add a byte from the link to a command's `content`. Returns _WHOLE or _DAMAGED if that ends one, and else 0."""
+    length = state[_LENGTH]
+    if byte == 0xC0:  # FLAG
+        state[_LENGTH] = state[_ESCAPE_XOR] = 0
+        return _DAMAGED if 0 < length < _BETWEEN_PACKETS else 0
+    if byte == 0xC1:  # ESCAPE
+        state[_ESCAPE_XOR] = 0x40
+    elif length != _BETWEEN_PACKETS:
+        content[length] = byte ^ state[_ESCAPE_XOR]
+        state[_ESCAPE_XOR] = 0
+        state[_LENGTH] = length + 1
+        if content[0] > _MAX_COMMAND_BYTES or length == content[0] + 4:
+            state[_LENGTH] = _BETWEEN_PACKETS
+            return _WHOLE if length else _DAMAGED
+    return 0
 
 
 class PacketWriter:
@@ -138,27 +162,17 @@ class CommandReader:
         self._content = bytearray(1 + _MAX_COMMAND_BYTES + 4)
         self._check = bytearray(4)
         self._state = _new_state()
-        self._length = -1  # between packets
-        self._position = self._escape_xor = 0
+        self._state[_LENGTH] = _BETWEEN_PACKETS
+        self._position = 0
 
     def feed(self, byte: int) -> bool:
-        length, content = self._length, self._content
-        if byte == FLAG:
-            if length > 0:
-                self.damaged_commands += 1
-            self._length = self._escape_xor = 0
-        elif byte == ESCAPE:
-            self._escape_xor = ESCAPE_XOR
-        elif length >= 0:
-            content[length] = byte ^ self._escape_xor
-            self._escape_xor = 0
-            self._length = length + 1
-            if content[0] > _MAX_COMMAND_BYTES or length == content[0] + 4:
-                self._length = -1
-                self._position = 1
-                if length and self._is_intact():
-                    return True
-                self.damaged_commands += 1
+        ending = _unescape(self._state, byte, self._content)
+        if not ending:
+            return False
+        self._position = 1
+        if ending == _WHOLE and self._is_intact():
+            return True
+        self.damaged_commands += 1
         return False
 
     def number(self) -> int:

@@ -74,7 +74,7 @@ class Stream:
         self._notch = notch = Notch(settings.mains, parameters.rate_hz, nv_per_count)
         self._framer = Framer(self.sampler, self.backlog, parameters, notch, every, version > 1)
         header = put_numbers(protocol.HEADER, version, stream_id, self.boot_id, rate_millihz)
-        header += put_numbers(settings.span_uv, settings.span_counts, notch.mains_hz, every)
+        header += put_numbers(settings.span_uv, settings.span_counts, notch.mains_hz, self._framer.audit_every_frames)
         for field in (profile.encode(), settings.name.encode(), VERSION.encode(), parameters.pack()):
             header += blob(field)
         header += put_numbers(int(notch.is_auto))

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 _CHUNK_BYTES = const(32)
 _RECEIVE_BUFFER_BYTES = const(256)
-_MOST_TURNS_GIVEN_WAY = const(4)  # in which as much as a chunk is read
+_MOST_TURNS_GIVEN_WAY = const(2)  # in which as much as a chunk is read
 
 
 class Uart(Link):

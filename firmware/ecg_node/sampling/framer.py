@@ -1,5 +1,7 @@
 """From the sampler's ring, through the notch and the codec, to frames in the backlog. It works in short slices."""
 
+import gc
+import sys
 from array import array
 
 from micropython import const
@@ -9,6 +11,7 @@ from ecg_node.codec.fields import put_number
 from ecg_node.sampling.flag_notes import MAX_CHANGES, FlagNotes
 from ecg_node.sampling.notch import Notch
 from ecg_node.sampling.sampler import FIRST_SLOT, Sampler
+from ecg_node.spec.layout import max_payload_bytes
 from ecg_node.spec.parameters import Parameters
 from ecg_node.storage.backlog import Backlog
 
@@ -18,6 +21,17 @@ if TYPE_CHECKING:
 
 _BATCH_SAMPLES = const(180)  # fewer, and the calls cost more than the work
 _WRAP = const(0x3FFFFFFF)
+_AUDIT_CODE_BYTES = const(11000)  # of heap, in a profile that is not itself coded as the audit is
+_OTHER_BYTES = const(5000)  # the framer's buffers, and the least that the backlog leaves spare
+
+
+def _has_room_for_audit(parameters: Parameters, backlog: Backlog) -> bool:
+    """A small board had better record without its audit than not at all."""
+    audit_bytes = max_payload_bytes(parameters.exact())
+    frame_bytes = max_payload_bytes(parameters) + audit_bytes
+    code_bytes = 0 if "ecg_node.codec.banded" in sys.modules else _AUDIT_CODE_BYTES
+    gc.collect()
+    return gc.mem_free() >= code_bytes + audit_bytes + (0 if backlog.data else frame_bytes) + _OTHER_BYTES
 
 
 class Framer:
@@ -50,6 +64,9 @@ class Framer:
         listen_for_hum, remove_hum = notch.finder.listen, notch.filter
         encoder = Encoder(parameters)
         encode = encoder.work
+        if audit_every and not _has_room_for_audit(parameters, backlog):
+            audit_every = 0
+        self.audit_every_frames = audit_every
         audit_encoder = Encoder(parameters.exact()) if audit_every else None
         window = array("H", range(window_samples))
         head = bytearray(20 + 3 * MAX_CHANGES)

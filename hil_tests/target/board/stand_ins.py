@@ -142,6 +142,7 @@ def install(sleep_ms, has_registers):
         **({"mem32": None} if has_registers else {}),
     )
     Module("esp32", HEAP_DATA=0, idf_heap_info=lambda kind: ((0, 1 << 16),))
+    Module("flashbdev", bdev=None)  # a real ESP32's own flash is left alone
     Module("pyb", Pin=Pin, ADC=Adc, Timer=Timer)
     Module("stm", **({"GPIOC": uctypes.addressof(port_c), "GPIO_IDR": 16} if has_registers else {}))
     Module("bluetooth", BLE=lambda: radio, UUID=str)

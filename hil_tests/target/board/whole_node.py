@@ -37,6 +37,7 @@ class World:
     inputs = {}  # noqa: RUF012  the lead-off pins' register, by tick
     has_registers = True  # else the pins are called
     mtu = 247
+    locks_heap = True  # stopping a stream allocates
     times_whole = False  # time all between the pauses as one, with the heap locked, and not stream and connections
 
     def __init__(self, board, samples, commands, **changes):
@@ -133,7 +134,7 @@ class World:
 
     def timed(self, work, name):
         def timed_work(instance):
-            if not (self.ticks and timer.on_tick):
+            if not (self.ticks and self.locks_heap):
                 return work(instance)
             _lock()
             try:

@@ -55,7 +55,7 @@ def flash(order: Order, tell: Callable[[str], None], may_replace_main: Callable[
         FILE_NAME: json.dumps(stored, indent=2).encode() + b"\n",
         "main.py": firmware_files()["main.py"].read_bytes(),
     }
-    plan = plan_for(board, order.replay, last_files)
+    plan = plan_for(board, settings, order.replay, last_files)
     if board.has_foreign_main() and not may_replace_main():
         with suppress(MpremoteError):
             run_mpremote(console.port, [("reset",)], {})  # so that it runs again
@@ -75,11 +75,13 @@ def flash(order: Order, tell: Callable[[str], None], may_replace_main: Callable[
     return Flashed(console.port, board, settings)
 
 
-def plan_for(board: Board, replay: bytes | None, last_files: dict[str, bytes]) -> Plan:
-    """Where room is short, the firmware goes without its tracebacks' line numbers and without a replay's code."""
+def plan_for(board: Board, settings: Mapping[str, object], replay: bytes | None, last_files: dict[str, bytes]) -> Plan:
+    """Where room is short, the firmware goes without the parts that its settings do not call for."""
     without, extras = board.unusable_modules(), {REPLAY_FILE_NAME: replay} if replay else {}
     try:
         return Plan(board, compile_firmware(board.architecture, without) | extras, last_files)
     except NoRoomError:
         without += [] if replay else ["sampling/replay"]
-        return Plan(board, compile_firmware(board.architecture, without, line_numbers=False) | extras, last_files)
+        if board.family == "stm32" and settings.get("flash_cs_pin") is None:
+            without += ["boards/spi_flash", "conversation/logbook", "conversation/log_desk"]
+        return Plan(board, compile_firmware(board.architecture, without) | extras, last_files)

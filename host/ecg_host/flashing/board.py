@@ -65,6 +65,10 @@ if sys.platform in {tuple(FAMILIES)} and this.version[:2] >= {_OLDEST_VERSION}:
         walk(path, sizes)
     for name in os.listdir():
         sizes.setdefault(name, os.stat(name)[6])
+    try:
+        facts["log"] = sum(os.stat("ecg_log/" + name)[6] for name in os.listdir("ecg_log") if name.endswith(".log"))
+    except OSError:
+        facts["log"] = 0
     space = os.statvfs(os.getcwd())
     facts.update(machine=this._machine, unique_id=binascii.hexlify(machine.unique_id()).decode(), sizes=sizes)
     facts.update(has_ble=bluetooth is not None, block=space[0], free=space[0] * space[3], total=space[0] * space[2])
@@ -88,6 +92,7 @@ class Board:
     main: bytes | None  # its beginning
     settings: dict[str, object] | None  # None if the file cannot be understood
     total_bytes: int | None = None  # of the file system
+    log_bytes: int = 0  # of signal in its own flash that no host has fetched
 
     def describe(self) -> str:
         radio = "BLE" if self.has_ble else "no BLE"
@@ -98,6 +103,11 @@ class Board:
         if self.version < _TESTED_VERSION:
             tested = _dotted(_TESTED_VERSION)
             notices.append(f"The firmware is tested on MicroPython {tested} and later. Upgrade if it fails.")
+        if self.log_bytes:
+            notices.append(
+                f"The board holds {self.log_bytes:,} bytes of signal that have not been fetched. They are kept, for "
+                "`ecg-host fetch`. A recording goes on afterwards, unless the node's name or rate is changed."
+            )
         return notices
 
     def check_heap(self, link: str, tell: Callable[[str], None]) -> None:
@@ -163,6 +173,7 @@ def examine(port: str, wanted_family: str | None = None) -> Board:
         main=None if facts["main"] is None else bytes.fromhex(facts["main"]),
         settings={} if facts["settings"] is None else _parse_settings(bytes.fromhex(facts["settings"])),
         total_bytes=facts["total"],
+        log_bytes=facts["log"],
     )
 
 

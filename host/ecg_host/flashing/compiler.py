@@ -26,11 +26,11 @@ def emitted_format() -> tuple[int, int]:
     return int(match[1]), int(match[2] or 0)
 
 
-def compile_firmware(architecture: str, without: Collection[str] = (), line_numbers: bool = True) -> dict[str, bytes]:
+def compile_firmware(architecture: str, without: Collection[str] = ()) -> dict[str, bytes]:
     """The files to install, by their place on a board. `main.py` is not among them: a board runs only its source.
 
     The modules make one archive, whose layout `ecg_node.storage.archive` describes. Those named in `without`, as
-    `links/ble`, are left out together with all that only they import. `line_numbers` are for tracebacks.
+    `links/ble`, are left out together with all that only they import.
     """
     sources = {
         name.removeprefix(_PACKAGE_PLACE).removesuffix(".py"): path.read_text(encoding="utf-8")
@@ -41,7 +41,7 @@ def compile_firmware(architecture: str, without: Collection[str] = (), line_numb
         del sources[name]
     folders = tuple(sorted({"/" + name.rpartition("/")[0] for name in sources}))
     head = sources.pop("__init__") + sources.pop("storage/archive") + f"__path__ = mount_archive(__file__, {folders})\n"
-    options = (f"-march={architecture}", "-O0" if line_numbers else "-O3")
+    options = (f"-march={architecture}", "-O3")  # without line numbers, which would take 3 KB of heap
     archive, index = _compile("__init__", head, options), "\n"
     for name, source in sources.items():
         index += f"/{name}.mpy {len(archive)}\n"
@@ -70,7 +70,8 @@ def _compile(name: str, source: str, options: tuple[str, ...]) -> bytes:
     with tempfile.TemporaryDirectory(prefix="ecg-mpy-") as folder:
         given, output = Path(folder, "module.py"), Path(folder, "module.mpy")
         given.write_text(source, encoding="utf-8")
-        _mpy_cross(*options, "-s", f"{name}.py", "-o", str(output), str(given))
+        module_name = f"ecg_node/{name}".removesuffix("/__init__").replace("/", ".")  # which is in the heap anyway
+        _mpy_cross(*options, "-s", module_name, "-o", str(output), str(given))
         return output.read_bytes()
 
 
