@@ -52,6 +52,7 @@ def check(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(folder)
 
     def run(*where):
+        capsys.readouterr()
         assert cli.main(["check", *where, "--json"]) == 0
         assert not list(folder.iterdir())
         return {each["kind"]: each["message"] for each in json.loads(capsys.readouterr().out)["findings"]}
@@ -93,6 +94,22 @@ def test_an_esp32_is_told_its_divider(check, divider, kind):
         found = check("--serial", node.port)
     assert list(found) == [kind]
     assert "--divider 0.75" in found[kind]
+
+
+def test_a_recording_keeps_the_hum_that_was_there_as_it_stopped(check, tmp_path):
+    with wired(hum_uv=500) as node:
+        record(node.port, tmp_path / "a.ecgz", seconds=16, profile="saver")
+    assert "removes it" in check(str(tmp_path / "a.ecgz"))["hum"]
+
+
+def test_a_node_that_records_into_its_flash_goes_on_and_reports_its_hum(check, tmp_path):
+    with EmulatedNode(ad8232(heart(), "esp32", hum_uv=500), speed=30, flash_image=tmp_path / "flash.img") as node:
+        assert cli.main(["start", "--serial", node.port]) == 0
+        let_node_run(node, 5)
+        assert list(check("--serial", node.port)) == ["hum"]
+        status = status_after(node)
+    assert status.is_logging
+    assert status.running
 
 
 def test_a_loose_lead_missed_ticks_and_a_low_battery(check):

@@ -109,6 +109,13 @@ def test_a_flicker_of_one_count_is_a_flat_line(check):
     assert "flat line" in found["no-beats"]
 
 
+def test_a_rail_does_not_hide_cut_peaks(check):
+    message = check(arduino(np.where(time_s(250) > 18, 5, 2.2 * steady_ecg(71, SECONDS, 250))), "--rate", 250)[
+        "clipping"
+    ]
+    assert "OUTPUT wires. Peaks are cut off at the top" in message
+
+
 def test_a_file_that_does_not_rest_at_0_is_not_told_to_change_its_divider(check):
     assert check(steady_ecg(71, SECONDS) - 0.375, "--rate", 360, "--unit", "mV") == {}
 

@@ -95,9 +95,9 @@ class Framer:
                         sampler.pad(frame_samples - short_samples)
                     start = filled
                     filled = take(window, start, start + (room if room < _BATCH_SAMPLES else _BATCH_SAMPLES), offset)
-                    listen_for_hum(window, start, filled)
-                    if filled < window_samples:  # else there is time for the notch's first slice
-                        yield True
+                    if not short_samples:  # in the last frame's fill, the hum would seem to have gone
+                        listen_for_hum(window, start, filled)
+                    yield True
                 # Only now, so that hum which was found in this window is removed from all of it.
                 start = 0 if notch.begin_window() else window_samples
                 while start + _BATCH_SAMPLES < window_samples:

@@ -47,19 +47,27 @@ def _lead_off(symptoms: Symptoms, _: Origin) -> Finding | None:
 
 
 def _clipping(symptoms: Symptoms, origin: Origin) -> Finding | None:
-    limits, stuck_share = symptoms.limits, symptoms.stuck_share
-    if symptoms.unit == "counts" and symptoms.level in _ADC_ENDS and symptoms.shapes and _is_flat(symptoms):
-        stuck_share = 1.0
-    if stuck_share > _MOST_STUCK_SHARE:
-        return Finding(
-            "clipping",
-            f"The signal is stuck at a rail, the end of its range, for {stuck_share:.0%} of the time. That is most "
-            "often a loose electrode: press all three on, and keep still for a few seconds. If it stays there, "
-            "check the AD8232's 3.3 V, GND, SDN and OUTPUT wires.",
-        )
+    message = f"{_rail(symptoms)} {_cut_peaks(symptoms, origin)}".strip()
+    return Finding("clipping", message) if message else None
+
+
+def _rail(symptoms: Symptoms) -> str:
+    is_at_end = symptoms.unit == "counts" and symptoms.level in _ADC_ENDS and symptoms.shapes and _is_flat(symptoms)
+    share = 1.0 if is_at_end else symptoms.stuck_share
+    if share <= _MOST_STUCK_SHARE:
+        return ""
+    return (
+        f"The signal is stuck at a rail, the end of its range, for {share:.0%} of the time. That is most often a "
+        "loose electrode: press all three on, and keep still for a few seconds. If it stays there, check the "
+        "AD8232's 3.3 V, GND, SDN and OUTPUT wires."
+    )
+
+
+def _cut_peaks(symptoms: Symptoms, origin: Origin) -> str:
+    limits = symptoms.limits
     cut_peaks = limits.cut_tops + limits.cut_bottoms
     if cut_peaks < max(2, _MOST_CUT_PEAKS_A_SECOND * symptoms.seconds):
-        return None
+        return ""
     side = "top" if limits.cut_tops >= limits.cut_bottoms else "bottom"
     advice = "Move the electrodes closer together, which makes the ECG smaller."
     if origin.is_node and not limits.is_flagged:
@@ -71,9 +79,7 @@ def _clipping(symptoms: Symptoms, origin: Origin) -> Finding | None:
         )
     elif not origin.is_node:
         advice += " If the ADC's range is narrower than the amplifier's, put a divider between them."
-    return Finding(
-        "clipping", f"Peaks are cut off at the {side}, {cut_peaks} times in {symptoms.seconds:.0f} s. {advice}"
-    )
+    return f"Peaks are cut off at the {side}, {cut_peaks} times in {symptoms.seconds:.0f} s. {advice}"
 
 
 def _no_beats(symptoms: Symptoms, origin: Origin) -> Finding | None:
