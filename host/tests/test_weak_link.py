@@ -5,9 +5,13 @@ from dataclasses import dataclass
 
 import pytest
 
+from ecg_host.capture.conductor import Conductor
+from ecg_host.capture.errand import Fetch, Start
 from ecg_host.capture.recorder import Recorder
 from ecg_host.capture.status import Request
 from ecg_host.recording import Recording
+from ecg_host.wire.log_messages import LogBytes
+from ecg_host.wire.messages import parse_message
 from ecg_host.wire.packets import Packet, Parser, pack
 from support.lockstep import Lockstep
 from support.nodes import assert_undisturbed, needs_emulator, node_on
@@ -104,3 +108,26 @@ def test_a_link_too_slow_for_the_signal_itself_delays_it_and_loses_nothing(tmp_p
             world.run(main(), within_s=300)
     assert (world.refused_writes > 0) == bool(firmware)
     assert_undisturbed(path, 30, profile="lossless")
+
+
+def test_a_fetch_whose_link_suddenly_slows_keeps_its_connection_and_brings_no_copies(tmp_path):
+    async def slow_down():
+        while sum(len(data) for _, data in world.received) < 5000:
+            await asyncio.sleep(0.02)
+        node.configure(link_bytes_per_s=100)
+
+    async def main():
+        await Conductor(world.link(), Start("node", "lossless", False, print), print).run()
+        await asyncio.sleep(60)
+        node.configure(link_bytes_per_s=20_000, link_latency_ms=30)
+        world.received.clear()
+        await asyncio.gather(Conductor(world.link(), fetch, print).run(), slow_down())
+
+    fetch = Fetch("node", tmp_path / "a.ecgz", True, False, print)
+    with node_on(link="ble", flash_image=tmp_path / "flash") as node, Lockstep(node, mtu=247) as world:
+        world.run(main())
+    fetch.check_result()
+    packets = [each for each in Parser().feed(b"".join(data for _, data in world.received)) if isinstance(each, Packet)]
+    positions = [each.position for packet in packets if isinstance(each := parse_message(packet.body), LogBytes)]
+    assert len(positions) == len(set(positions)) > 40
+    assert world.connections == 2  # one to start it

@@ -72,7 +72,7 @@ class LogClient:
             if isinstance(message, LogBytes):
                 self.step.receive(message, now_s, self._delay)
             else:
-                self.step.note_report(message)
+                self.step.note_report(message, now_s)
             if self.step.is_done:
                 self._advance(now_s)
         elif self.step and isinstance(message, LogReport) and message.serial in self._asked_s:
@@ -96,7 +96,7 @@ class LogClient:
     def _transfer_commands(self, transfer: LogTransfer, now_s: float) -> bytes:
         if is_stalled := transfer.is_stalled(now_s, self._delay):
             self._delay.back_off()
-            transfer.forget_requests()
+            transfer.note_stall(now_s)
         outgoing = transfer.requests_due(now_s)
         if is_stalled or (not outgoing and now_s > self._due_s):  # a node hangs up on a host that says nothing
             outgoing = commands.log_ask(0) + outgoing

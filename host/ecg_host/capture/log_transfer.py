@@ -18,6 +18,7 @@ _PIECE_BYTES = 256  # the most that a node puts in one message
 _MOST_WINDOW_BYTES = 32768
 _REQUESTS_A_WINDOW = 4
 _QUEUE_S = 1.0  # answers that wait longer than this show that the link is full
+_LONGEST_STALL_S = 8.0  # well before a silent link counts as lost
 _MOST_AHEAD_BYTES = 1 << 18  # past a piece that is still missing
 
 
@@ -41,6 +42,7 @@ class LogTransfer:
         self._pieces: dict[int, bytes] = {}  # that came early
         self._window_bytes = _PIECE_BYTES
         self._progress_s = 0.0
+        self._has_drained = False  # a report has come through, and no piece after it
 
     @property
     def is_done(self) -> bool:
@@ -59,13 +61,15 @@ class LogTransfer:
             if stop >= request.stop:
                 self._requests.popleft()
         self._unasked = [part for span in self._unasked for part in _without(span, start, stop)]
-        self._progress_s = now_s
+        self._progress_s, self._has_drained = now_s, False
         if self.position < stop and start < min(self.stop, self.position + 2 * _MOST_AHEAD_BYTES):
             self._pieces[start] = max(piece.data, self._pieces.get(start, b""), key=len)
         self._hand_on()
 
-    def note_report(self, report: LogReport) -> None:
+    def note_report(self, report: LogReport, now_s: float) -> None:
         """A node that overwrites may have dropped what was yet to come."""
+        if not self._has_drained:
+            self._progress_s, self._has_drained = now_s, True
         gone_to = min(report.first, self.stop) if report.log_id == self._log_id else self.stop
         if gone_to > self.position:
             self.forget_requests()
@@ -79,7 +83,13 @@ class LogTransfer:
         self._window_bytes = max(self._window_bytes // 2, _PIECE_BYTES)
 
     def is_stalled(self, now_s: float, delay: LinkDelay) -> bool:
-        return bool(self._requests) and now_s - self._progress_s > 2 * delay.timeout_s
+        return bool(self._requests) and now_s - self._progress_s > min(2 * delay.timeout_s, _LONGEST_STALL_S)
+
+    def note_stall(self, now_s: float) -> None:
+        """The link may only have slowed, with the node still at work. A report with nothing behind it shows a loss."""
+        if self._has_drained:
+            self.forget_requests()
+        self._progress_s, self._has_drained = now_s, False
 
     def requests_due(self, now_s: float) -> bytes:
         outgoing = b""
