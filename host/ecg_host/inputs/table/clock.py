@@ -78,7 +78,7 @@ def fit_clock(times: Floats, values: Floats, lead_off: Mask, tick: float) -> Fit
     period, holes, doubt, worst_error = _fit(anchors, grid, tick)
     # Rows that were spread over their packet show the device's own period, which is better if the packets allow it.
     spacing = float(np.diff(times[rows])[together].mean()) if together.any() else 0.0
-    if abs(spacing / period - 1) * len(rows) < doubt:
+    if abs(spacing / period - 1) < min(doubt / len(rows), 0.05):
         period, doubt = spacing, min(doubt, 0.02 + tick / period * np.sqrt(len(places)))
     longer = holes.periods > 0
     marked_rows, surplus = np.flatnonzero(lead_off), [rows[:0]]
@@ -149,7 +149,7 @@ def _grid_period(rows: Counts, stamps: Floats, tick: float) -> float | None:
     period = float(usual.mean())
     multiples = steps / period
     off_grid = multiples - np.rint(multiples)
-    drift = np.convolve(off_grid, np.ones(min(32, len(steps))), "valid")
+    drift = np.add.reduceat(off_grid, np.arange(0, len(steps), 32))
     # Jitter makes steps too short as well as too long. Holes make only the long ones.
     too_short = (multiples < 0.6 - min(tick / period, 0.2)) & ((steps != 0) | (period < 1.5 * tick))
     keeps_to_it = np.mean(np.abs(off_grid) < 0.35) > 0.9 and np.percentile(np.abs(drift), 70) < 0.35
@@ -166,25 +166,29 @@ def _fit(anchors: Anchors, grid: float | None, tick: float) -> tuple[float, Hole
     if period <= 0:
         raise ClockError(int(anchors.rows[np.diff(anchors.times).argmin() + 1]), BACKWARDS)
 
-    def find_holes() -> Holes:
-        return (
-            holes_on_grid(anchors, grid) if grid and not skips else holes_in_jitter(anchors, period, tick_seen / period)
-        )
-
-    for _ in range(_PASSES):
-        period = _period_between(anchors, find_holes().before, by_ends=0 < skips < 3) or period
-    holes = find_holes()
-    if grid and not skips:  # measured anew, as the grid's period is too rough for a long hole
-        holes = Holes(holes.before, np.diff(anchors.lateness(period))[holes.before - 1])
+    if grid and not skips:
+        places = holes_on_grid(anchors, grid)
+        period = _period_between(anchors, places, by_ends=False) or period
+        holes = Holes(places, np.diff(anchors.lateness(period))[places - 1])
+    else:
+        holes = holes_in_jitter(anchors, period, tick_seen / period)
+        for _ in range(_PASSES):
+            period = _period_between(anchors, holes.before, by_ends=0 < skips < 3) or period
+            earlier, holes = holes, holes_in_jitter(anchors, period, tick_seen / period)
+            if np.array_equal(earlier.before, holes.before):
+                break
     lost = np.zeros(len(anchors.rows))
     lost[holes.before] = holes.periods
     lateness = anchors.lateness(period) - np.cumsum(lost)
     errors = np.abs(lateness - np.median(lateness))[: -1 if anchors.bunched else None]
-    return period, holes, 0.1 if skips else 0.02 + 4 * float(np.median(errors)), float(errors.max())
+    # However far a loop strays in between, its ends are known.
+    doubt = 0.1 if skips else 0.02 + min(4 * float(np.median(errors)), np.inf if anchors.bunched else 8)
+    return period, holes, doubt, float(errors.max())
 
 
 def _round_tick(steps: Floats) -> float:
     """A clock of whole milliseconds shows in its steps, in whatever unit and with however many decimals."""
+    steps = steps[:CATCH_UP_ROWS]
     ticks = (tick for tick in (1e6, 1e3, 1, 1e-3) if np.abs(steps / tick - np.rint(steps / tick)).max() < 0.01)
     return next((tick for tick in ticks if tick < 1.01 * np.abs(steps).max()), 0)
 

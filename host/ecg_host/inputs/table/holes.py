@@ -17,6 +17,7 @@ _AVERAGED_STAMPS = 48
 _BEYOND_JITTER = 2.5  # times the largest usual step
 _LONGEST_HABIT = 3  # periods: a loop that often pauses this long is uneven, and one that pauses longer has holes
 _BEYOND_WANDER = 12  # times the limit of one step: how far an uneven loop strays within CATCH_UP_ROWS
+_FEWEST_IN_TAIL = 12
 _SIGMAS = 6
 
 
@@ -43,15 +44,15 @@ class Holes:
     periods: Floats  # negative only at a break
 
 
-def holes_on_grid(anchors: Anchors, period: float) -> Holes:
-    """For `anchors` that keep to a grid of `period`. There every empty place shows, however many there are."""
+def holes_on_grid(anchors: Anchors, period: float) -> Counts:
+    """Which `anchors` follow a hole, if they keep to a grid of `period`. Every hole shows there, however many."""
     lateness = anchors.lateness(period)
     steps = np.diff(lateness, prepend=lateness[0])
     # Hardly anything catches up here, and a longer look ahead would take a slow drift for catching up.
     lasting = _lasting_rises(lateness, 16)
     is_hole = (steps > 0.5) & (lasting > 0.4)
     is_hole[anchors.breaks] = np.abs(steps[anchors.breaks]) > 0.5
-    return Holes(np.flatnonzero(is_hole), steps[is_hole])
+    return np.flatnonzero(is_hole)
 
 
 def holes_in_jitter(anchors: Anchors, period: float, rounding: float) -> Holes:
@@ -99,7 +100,8 @@ def _jitter(steps: Floats, rounding: float, bunched: bool) -> tuple[float, float
     if not bunched and len(steps) > 200:
         largest = max(largest, min(float(np.percentile(sizes, 98)), _LONGEST_HABIT))
     # Jitter has a tail, which is followed for as long as it is well filled.
-    while (further := np.percentile(sizes[sizes <= 0.5 + _BEYOND_JITTER * largest], 99.5, method="lower")) > largest:
+    share = 1 - min(0.005, _FEWEST_IN_TAIL / len(steps))
+    while (further := np.quantile(sizes[sizes <= 0.5 + _BEYOND_JITTER * largest], share, method="lower")) > largest:
         largest = float(further)
     return usual, 0.5 + _BEYOND_JITTER * largest
 

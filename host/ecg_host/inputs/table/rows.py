@@ -54,7 +54,9 @@ class Rows:
         known = ~np.isnan(times)
         if known.any():
             steps = np.diff(times[known], prepend=self._last_time)
-            wraps = np.select([np.abs(steps + size) < size / 1000 for size in _COUNTER_SIZES], _COUNTER_SIZES)
+            wraps = np.zeros(len(steps))
+            for size in _COUNTER_SIZES if (steps < 0).any() else ():
+                wraps[np.abs(steps + size) < size / 1000] = size
             added = self._wrapped + np.cumsum(wraps)
             self._last_time, self._wrapped = times[known][-1], added[-1]
             times[known] += added

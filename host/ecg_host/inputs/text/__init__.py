@@ -91,7 +91,7 @@ def _first_lines(text: Lines) -> list[str]:
 
 def _without_bare_rate(layout: Layout, lines: list[str], choices: Choices) -> tuple[Layout, float | None]:
     """A lone column may begin with its rate, which shows where the samples have decimals and are far smaller."""
-    if len(layout.kinds) > 1 or any(line.strip() for line in layout.preamble):
+    if len(layout.kinds) > 1 or not layout.sample[0][0].isdecimal() or any(line.strip() for line in layout.preamble):
         return layout, None
     values = read_columns(layout)[0].first_values
     if len(values) < 100 or not MIN_INPUT_RATE_HZ <= values[0] <= MAX_INPUT_RATE_HZ or values[0] % 1:
