@@ -110,7 +110,7 @@ def _lasting_rises(lateness: Floats, reach: int) -> Floats:
     """How much of the rise to each stamp none of the next `reach` makes up."""
     from scipy.ndimage import minimum_filter1d
 
-    floor = minimum_filter1d(lateness, reach, mode="nearest", origin=-(reach // 2))
+    floor: Floats = minimum_filter1d(lateness, reach, mode="nearest", origin=-(reach // 2))
     return np.diff(floor, prepend=floor[0])
 
 
