@@ -3,11 +3,13 @@
 import asyncio
 import io
 import os
+import signal
 import subprocess
 import sys
 import threading
 import time
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -22,6 +24,7 @@ from ecg_host.capture.status import LinkStatus
 from ecg_host.cli.status_line import StatusLine
 from ecg_host.links.base import Link, LinkError, LinkLostError
 from ecg_host.system import clocks
+from ecg_host.system.interrupts import ending_signals, on_interrupt
 from ecg_host.system.keep_awake import keep_awake
 from support.nodes import wait_until
 
@@ -161,6 +164,16 @@ def test_a_desktop_that_refuses_is_mentioned(desktop):
     with keep_awake(notices.append):
         wait_until(lambda: notices)
     assert "turn off sleep" in notices[0]
+
+
+def test_every_ending_signal_asks_to_stop_and_a_terminal_that_hangs_up_twice_only_once():
+    stops = []
+    for number in [signal.SIGINT, *ending_signals()]:
+        with on_interrupt(partial(stops.append, signal.Signals(number).name)):
+            signal.raise_signal(number)
+            signal.raise_signal(number)
+    assert {"SIGINT", "SIGTERM", *(["SIGBREAK"] if sys.platform == "win32" else [])} <= set(stops)
+    assert stops.count("SIGHUP") <= 1 < stops.count("SIGINT")
 
 
 def test_the_steady_clock_is_not_the_wall_clock_on_any_system(monkeypatch):

@@ -9,8 +9,6 @@ from collections.abc import Collection
 from functools import cache
 from pathlib import Path
 
-import mpy_cross
-
 from ecg_host.errors import EcgError
 from ecg_host.flashing.firmware_files import firmware_files
 
@@ -76,6 +74,12 @@ def _compile(name: str, source: str, options: tuple[str, ...]) -> bytes:
 
 
 def _mpy_cross(*arguments: str) -> str:
+    try:
+        import mpy_cross
+    except ImportError as error:
+        raise EcgError(
+            "Compiling the firmware needs mpy-cross: run `pip install mpy-cross`. On Windows on ARM, use an x64 Python."
+        ) from error
     process = mpy_cross.run(*arguments, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace")
     output: str = process.communicate()[0]
     if process.returncode:

@@ -16,7 +16,15 @@ def ending_signals() -> list[int]:
 @contextmanager
 def on_interrupt(stop: Callable[[], object]) -> Iterator[None]:
     """Call `stop`, on any thread, in place of ending the program. For the main thread only."""
-    before = {number: signal.signal(number, lambda *_: stop()) for number in [signal.SIGINT, *ending_signals()]}
+    heard: list[int] = []
+
+    def handle(number: int, _: object) -> None:
+        # A closing terminal hangs up twice, through the system and through the shell. That is no second Ctrl-C.
+        if not (heard and number == getattr(signal, "SIGHUP", None)):
+            heard.append(number)
+            stop()
+
+    before = {number: signal.signal(number, handle) for number in [signal.SIGINT, *ending_signals()]}
     try:
         with _on_console_close(stop):
             yield
