@@ -205,6 +205,7 @@ def _loop(
     board: "Board", stream: "Stream", workers: "list[Connection | Logbook]", chores: "list[Callable[[], None]]"
 ) -> None:
     work, pause, has_soft_timer = stream.work, board.pause, board.has_soft_timer
+    turns = [worker.work for worker in workers]
     round_ms, busy_turns = None, 0
     while True:
         now_ms = ticks_ms()
@@ -223,8 +224,8 @@ def _loop(
                 pause_ms = 0
                 break
         is_link_busy = False
-        for worker in workers:
-            if worker.work():
+        for take_turn in turns:
+            if take_turn():
                 is_link_busy = True
         if is_link_busy:
             pause_ms = min(pause_ms, _LINK_BUSY_MS)

@@ -37,6 +37,8 @@ class Connection:
         self._picker = FramePicker(stream.backlog)
         self._reader = CommandReader()
         self._writer = PacketWriter(link.outgoing)
+        # Looking a method up costs as much as a small one does, and these are called on every turn or for every byte.
+        self._poll_link, self._read_byte, self._feed_reader = link.poll, link.read_byte, self._reader.feed
         self._status = bytearray(96)
         self._backlog = stream.backlog
         self._rested_at = -1  # the sum of the backlog's ends when there was last nothing to send
@@ -49,17 +51,17 @@ class Connection:
     def work(self) -> bool:
         """Returns True while there is more to read or to send."""
         link = self._link
-        link.poll()
+        self._poll_link()
         if link.peer != self._peer:
             self._peer = link.peer
             self._forget_peer()
             self._challenge.new_peer()
             self._has_peer, self._heard_ms = bool(link.peer), ticks_ms()
         for _ in range(_READ_SLICE_BYTES):
-            byte = link.read_byte()
+            byte = self._read_byte()
             if byte < 0:
                 break
-            if self._reader.feed(byte):
+            if self._feed_reader(byte):
                 self._obey_if_sound()
         if not self._has_peer:
             return byte >= 0
@@ -193,8 +195,8 @@ class Connection:
             size = self._stream.put_health(self._status, size, self._link.errors, self._reader.damaged_commands)
             self._writer.begin(self._status, 0, size, 0)
             self._owes_presses = self._press_repeats > 0
-        elif self._owes_presses or self._presses is not self._stream.presses:
-            return self._begin_presses()
+        elif (self._owes_presses or self._presses is not self._stream.presses) and self._begin_presses():
+            pass
         elif self._stream.crash and self._picker.stream_id:  # once, to a host that records
             self._writer.begin(self._stream.crash, 0, len(self._stream.crash), 0)
             self._stream.crash = b""
