@@ -13,8 +13,9 @@ from training import banded, holter, scattered
 from training.model import Model
 from training.signals import Signals
 
+from ecg_host.decoders import HOLTER_WEIGHTS_PATH
 from ecg_host.decoders.learned.grid import Singles
-from ecg_host.decoders.learned.network import HOLTER_WEIGHTS_PATH, WEIGHTS_PATH
+from ecg_host.decoders.learned.network import WEIGHTS_PATH
 from ecg_host.errors import EcgError
 from ecg_host.inputs.physionet import Data
 from ecg_host.system.safe_files import staged

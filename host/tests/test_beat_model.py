@@ -5,7 +5,7 @@ import pytest
 
 from ecg_host import Recording, prdn
 from ecg_host.codec.codec import Codec
-from ecg_host.decoders import make_decoder
+from ecg_host.decoders import HOLTER_WEIGHTS_PATH, make_decoder
 from ecg_host.inputs import source_from_array
 from ecg_host.recording import reader
 from ecg_host.recording.encoder import encode_source
@@ -111,14 +111,25 @@ def test_impossible_beat_settings_are_refused(changes, reason):
         Parameters.unpack(HOLTER.pack()[:-1])
 
 
-def test_a_file_declares_format_2_and_decodes(tmp_path):
+def test_a_file_declares_format_2_and_gets_the_network_trained_for_it(tmp_path):
     counts = real_ecg()[: 2 * HOLTER.frame_samples]
     recording = _file_of(counts, tmp_path / "a.ecgz")
     assert recording.format_version == 2
     codec = Codec(recording.parameters)
     measured = codec.decode(codec.encode(counts.reshape(2, -1)))
-    general = make_decoder("learned", codec.matrix, 360).decode(measured.values / 200, measured.steps / 200).ravel()
-    assert prdn(counts / 200, recording.read().values) == pytest.approx(prdn(counts / 200, general))
+    general, own = (
+        make_decoder("learned", codec.matrix, 360, **options).decode(measured.values / 200, measured.steps / 200)
+        for options in ({}, {"weights": HOLTER_WEIGHTS_PATH})
+    )
+    np.testing.assert_allclose(recording.read().values, own.ravel(), atol=1e-4)
+    assert prdn(counts / 200, own.ravel()) < prdn(counts / 200, general.ravel())
+    assert not recording.notices
+
+
+def test_a_reader_is_told_if_noise_has_made_the_step_coarser(tmp_path):
+    recording = _file_of(np.random.default_rng(1).integers(-1000, 1000, 1800), tmp_path / "a.ecgz")
+    recording.read(decoder="linear")
+    assert "coarser" in recording.notices[0]
 
 
 def test_reading_through_a_file_decodes_each_frame_once_and_in_few_batches(tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 """The registry of decoders. Each family's module is imported when one of its decoders is first built."""
 
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -11,6 +12,8 @@ from ecg_host.decoders.options import checked_options
 from ecg_host.errors import EcgError
 
 DEFAULT_DECODER = "learned"
+# The `weights` of `learned` for the levels that the holter profile chooses. A recording picks them by itself.
+HOLTER_WEIGHTS_PATH = Path(__file__).with_name("data") / "holter.npz"
 
 _CLASSES = {
     "learned": "learned.Learned",

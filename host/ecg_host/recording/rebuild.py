@@ -5,14 +5,17 @@ from functools import lru_cache
 
 import numpy as np
 
+from ecg_host.codec.banded import row_steps
 from ecg_host.codec.codec import Codec
-from ecg_host.decoders import make_decoder
+from ecg_host.decoders import HOLTER_WEIGHTS_PATH, make_decoder
 from ecg_host.decoders.base import Decoder
 from ecg_host.recording.contents import Stream
 from ecg_host.recording.frame_cache import FrameCache
 from ecg_host.signals import MISSING, Flags, Floats, runs_of
 from ecg_host.wire.messages import Header
 from ecg_node.spec.parameters import Parameters
+
+_COARSE_NOTICE = "In places the signal was too noisy for this profile's bits, so it is coarser there and just after."
 
 
 class Rebuilder:
@@ -59,6 +62,8 @@ class Rebuilder:
             codec = self.codec(parameters)
             if parameters.beats:
                 measured = self._cache.decode(codec, stream, frames)
+                if measured.steps.max() >= 2 * row_steps(parameters).mean():
+                    self._notice(_COARSE_NOTICE)
             else:
                 measured = codec.decode([frame.payload for frame in frames])
             slots = np.array([frame.index - first for frame in frames])
@@ -94,7 +99,10 @@ class Rebuilder:
 
     def _build_decoder(self, parameters: Parameters, sample_rate_hz: float, name: str) -> Decoder | None:
         codec = self.codec(parameters)
-        return None if codec.is_exact else make_decoder(name, codec.matrix, sample_rate_hz)
+        if codec.is_exact:
+            return None
+        options = {"weights": HOLTER_WEIGHTS_PATH} if name == "learned" and parameters.beats else {}
+        return make_decoder(name, codec.matrix, sample_rate_hz, **options)
 
     def _notice(self, notice: str | None) -> None:
         if notice and notice not in self.notices:

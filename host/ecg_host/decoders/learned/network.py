@@ -12,7 +12,6 @@ from ecg_host.decoders.learned.grid import Singles
 from ecg_host.errors import EcgError
 
 WEIGHTS_PATH = Path(__file__).parents[1] / "data" / "learned.npz"
-HOLTER_WEIGHTS_PATH = WEIGHTS_PATH.with_name("holter.npz")  # a banded network, for levels chosen under the beat model
 DILATIONS = (1, 2, 4, 1, 8, 2, 1)
 REACH_TOKENS = sum(DILATIONS)
 
