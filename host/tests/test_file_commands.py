@@ -115,6 +115,10 @@ def test_a_failed_run_leaves_the_old_file_and_no_half_one(monkeypatch, command, 
         yield excerpt.recording.read(0, 500)
         raise error
 
+    def failing_page(*_):  # a report reads no blocks, and fails here with its file begun
+        raise error
+
+    monkeypatch.setattr("matplotlib.backends.backend_pdf.PdfPages.savefig", failing_page)
     name, output = command.split()
     Path(output).write_text("old")
     before = files()

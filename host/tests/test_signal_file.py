@@ -73,7 +73,7 @@ def test_the_page_shows_a_file_and_refuses_to_mark_it(tmp_path):
     before = path.read_bytes()
 
     async def use():
-        served = ServedRecording(Channel(path, opened=open_input(path)), "linear")
+        served = ServedRecording(Channel(path, opened=open_input(path)), "linear", asyncio.Lock())
         try:
             await served.open()
             np.testing.assert_allclose(json.loads(await served.tile_json(0))["values"], MV[:2500], atol=1e-4)
