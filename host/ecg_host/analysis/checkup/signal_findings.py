@@ -30,7 +30,7 @@ _MOST_HUM_MV = 0.035
 _MOST_HUM = 0.035
 _MOST_HISS = 0.035
 _MOST_MOTION = 0.06
-_MOST_WANDER = 0.35
+_MOST_WANDER = 0.45
 
 
 def signal_findings(pieces: Sequence[Trace], origin: Origin) -> list[Finding]:
