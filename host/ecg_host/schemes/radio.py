@@ -16,7 +16,7 @@ def radio_power_mw(bytes_per_s: float, *, interval_s: float = 1.0) -> float:
     bytes_per_s = as_number(
         bytes_per_s, "bytes_per_s", 0, _BYTES_PER_S * _MOST_PAYLOAD_BYTES / (_MOST_PAYLOAD_BYTES + _HEADER_BYTES)
     )
-    interval_s = as_number(interval_s, "interval_s", 0.01)
+    interval_s = as_number(interval_s, "interval_s", 0.01, 1e9)
     payload = bytes_per_s * interval_s
     sent = payload + _HEADER_BYTES * math.ceil(payload / _MOST_PAYLOAD_BYTES)
     duty = min(sent / _BYTES_PER_S / interval_s, 1)
