@@ -83,6 +83,14 @@ def test_late_ticks_are_listed_and_small_notifications_carry_the_frames(target):
     assert bodies == _expected_bodies(header, 5, missed=(20, 400, 1000, 1200))
 
 
+def test_a_long_frame_lists_its_clipped_beats(target):
+    readings = looped_counts() + 2048
+    readings[[100, 700, 701, 702, *range(900, 940)]] = 4000
+    clipped = np.flatnonzero(np.resize(readings, 10440) == 4000)
+    header, _, bodies = _split(run_node(target, "holter", 30, [], readings)[0])
+    assert bodies == _expected_bodies(header, 30, clipped=clipped, counts=readings - 2048)
+
+
 def test_a_chattering_pin_flags_too_much_rather_than_too_little(target):
     loose = range(0, 600, 3)
     header, _, bodies = _split(run_node(target, "monitor", 3, [], inputs=dict.fromkeys(loose, 2))[0])

@@ -8,13 +8,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ecg_host import CLIPPED, LEAD_OFF, MISSING, Recording, cli
-from ecg_host.emulator.front_ends import ad8232
+from ecg_host.emulator.front_ends import ad8232, ideal
 from ecg_host.emulator.node import EmulatedNode
 from ecg_host.wire.frames import flagged_frame, parse_frame
 from support.boards import files_on, flash
 from support.nodes import ble_nodes, encoded, needs_bus, needs_emulator, node_on, real_ecg, record, source_of
 from support.released import put_released_firmware, released_host, released_tree
 
+RUN_LENGTHS = [1, 2, 3, 4, 32, 33, 191, 192, 503, 504]  # on either side of the brief list's limits
 PANIC = "Guru Meditation Error: Core  1 panic'ed (LoadProhibited). Exception was unhandled."
 
 
@@ -28,10 +29,10 @@ def frames_of(path):
 
 
 @settings(derandomize=True, database=None)
-@given(st.lists(st.tuples(st.sampled_from([0, MISSING, LEAD_OFF, CLIPPED]), st.sampled_from([1, 2, 3, 4, 255, 256]))))
+@given(st.lists(st.tuples(st.sampled_from([0, MISSING, LEAD_OFF, CLIPPED]), st.sampled_from(RUN_LENGTHS))))
 def test_any_flags_come_back_from_a_frame(runs):
     flags = np.array([flag for flag, length in [*runs, (0, 1)] for _ in range(length)], np.uint8)
-    frame = parse_frame(flagged_frame(3, b"payload", flags).pack(16384 * 4), 16384 * 4)
+    frame = parse_frame(flagged_frame(3, b"payload", flags, 16384 * 4).pack(16384 * 4), 16384 * 4)
     assert (frame.payload, frame.flags().tolist()) == (b"payload", flags.tolist())
 
 
@@ -146,3 +147,17 @@ def test_the_first_release_still_records_and_an_esp32_is_told_to_flash_again(tmp
             assert set(files_on(node)) == {"lib/ecg_node.mpy", "main.py", "ecg_node.json"}
             assert json.loads(files_on(node)["ecg_node.json"])["mains"] == 50
             assert not any("Flash" in each for each in record(node.port, tmp_path / "b.ecgz", seconds=2).notices)
+
+
+@needs_emulator
+def test_the_node_lists_the_short_runs_of_a_long_frame_as_the_host_does(tmp_path):
+    chance = np.random.default_rng(2)
+    lengths = chance.choice(RUN_LENGTHS, 400)
+    flags = np.repeat(chance.choice([0, MISSING, CLIPPED, LEAD_OFF], 400), lengths)[:20880].astype(np.uint8)
+    source = source_of(np.where(flags == CLIPPED, 900, 0), flags=flags & (MISSING | LEAD_OFF))
+    with node_on(source, settings={"clip_high_count": ideal(source).settings["zero_count"] + 900}) as node:
+        record(node.port, tmp_path / "a.ecgz", profile="holter", seconds=58)
+    (frames,) = frames_of(tmp_path / "a.ecgz")
+    for index, own_flags in enumerate(flags.reshape(2, -1)):
+        frame = frames[index]
+        assert frame == flagged_frame(index, frame.payload, own_flags, 10440, frame.audit)

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ecg_host.signals import MISSING, runs_of
+from ecg_host.signals import CLIPPED, MISSING, runs_of
 from ecg_host.wire import commands, fields
 from ecg_host.wire.frames import Frame, flagged_frame, parse_frame
 from ecg_host.wire.messages import Header, VersionError, parse_message
@@ -104,8 +104,15 @@ def test_a_nodes_words_cannot_steer_the_terminal():
     assert parse_message(b"\x03\x01" + fields.text("\x1b[2Jhello")).text == "?[2Jhello"
 
 
-def test_a_late_list_gives_the_runs_of_its_flags():
+def test_a_brief_list_gives_the_runs_of_its_flags():
     flags = np.zeros(900, np.uint8)
     flags[[0, 1, 7, 263, 264, 265, 520, 898]] = MISSING
-    frame = flagged_frame(0, b"", flags)
+    frame = flagged_frame(0, b"", flags, 900)
     assert (frame.flag_changes, frame.flag_runs()) == ((), [(*run, MISSING) for run in runs_of(flags)])
+
+
+def test_a_long_frame_spends_two_bytes_on_a_beat_that_reaches_the_rail():
+    flags = np.where(np.arange(10440) % 120 // 9 == 5, CLIPPED, 0).astype(np.uint8)
+    frame = parse_frame(flagged_frame(0, b"", flags, 10440).pack(10440), 10440)
+    assert (frame.flag_changes, len(frame.brief), frame.flags().tolist()) == ((), 2 * 87, flags.tolist())
+    assert not flagged_frame(0, b"", flags[:720], 720).brief

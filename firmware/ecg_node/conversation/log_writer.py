@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 _PIECE_BYTES = const(128)
 _SLACK_BYTES = const(24)
 _MOST_UNSAVED_MS = const(234000)  # with the wait for an erase, a power cut then costs under four minutes
+_DAY_BYTES_PER_S = const(19)  # well under what 2 MB allow, as a wearer at rest may yet get up
 _FILL = b"\xff" * 32
 
 
@@ -25,6 +26,7 @@ class LogWriter:
         self._status = bytearray(128)
         self._described_at = -1  # the log's `sealed` when the stream was last described, which is once in each file
         self._unsaved_frame = 0  # the first that a power cut would lose
+        self._stream_start = 0  # in the log
 
     def describe_again(self) -> None:
         self._described_at = -1
@@ -33,6 +35,8 @@ class LogWriter:
         """The oldest."""
         log, backlog = self._log, self._stream.backlog
         frame, saved = backlog.oldest_frame, log.saved
+        if not frame:
+            self._stream_start = log.end
         if saved == log.end:
             self._unsaved_frame = frame
         if self._described_at != log.sealed:
@@ -42,7 +46,7 @@ class LogWriter:
         if log.saved != saved:
             self._unsaved_frame = frame
         if backlog.oldest_frame == backlog.next_frame and self._is_save_due():
-            self._fill_block()
+            self._save()
 
     def describe(self) -> None:
         """All that a host needs beside the frames, so that the files before this one may be gone."""
@@ -81,10 +85,13 @@ class LogWriter:
 
     def _is_save_due(self) -> bool:
         frames = self._stream.backlog.next_frame + 1 - self._unsaved_frame
-        return frames > _MOST_UNSAVED_MS // self._stream.frame_ms
+        return self._log.saved != self._log.end and frames > _MOST_UNSAVED_MS // self._stream.frame_ms
 
-    def _fill_block(self) -> None:
-        """The log saves only whole blocks. A quiet signal can afford to waste the rest of one."""
+    def _save(self) -> None:
+        """A signal that is quiet enough to last the day anyway fills its block up, which spares an erase."""
         log = self._log
+        spent_bytes = log.end + log.block_left_bytes - self._stream_start
+        if spent_bytes > self._stream.backlog.next_frame * (_DAY_BYTES_PER_S * self._stream.frame_ms // 1000):
+            log.save()
         while log.saved != log.end:
             log.append(_FILL, min(len(_FILL), log.block_left_bytes))

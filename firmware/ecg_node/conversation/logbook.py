@@ -115,8 +115,8 @@ class Logbook:
             self._writer.put_message(self._presses, len(self._presses))
         if not (stream.backlog.holds_frames() and self._is_flash_due()):
             return False
-        if not self.log.room_bytes() and self._settings.flash_overwrite:
-            self.log.drop_oldest()
+        if self._settings.flash_overwrite:
+            self.log.make_room()
         if not self.log.room_bytes():
             if not self._is_ours:
                 return False  # RAM lets its oldest frames go, as on a board with no flash

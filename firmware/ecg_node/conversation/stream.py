@@ -43,7 +43,8 @@ class Stream:
         self.flash_state = 0  # the flash log's bits of the status
         self.date = self.presses = b""  # messages, or nothing
         self._pressed_at: list[bytes] = []
-        self._stopped: Any = None  # the frame, the samples into it, and the time in ms
+        self._stopped_ms: Any = None  # while that is known
+        self._last_frame = self._last_samples = 0
         self.has_problem = False  # for the LED: it cannot record as it was asked to
         self.crash = text_message(protocol.CRASH, crash) if crash else b""
         self._reset_cause = protocol.RESET_CAUSES.index("exception") if crash else sampler.board.reset_cause()
@@ -91,26 +92,27 @@ class Stream:
     def stop(self) -> None:
         if self.sampler.running:
             self.sampler.stop()
-            self._stopped = self.backlog.next_frame, self._samples_since_frame(), ticks_ms()
+            self._last_frame, self._last_samples = self.backlog.next_frame, self._samples_since_frame()
+            self._stopped_ms = ticks_ms()
 
     def abandon(self) -> None:
         """Drop the stream and its frames."""
         self.stop()
-        self.id, self.header, self._framer, self._stopped = 0, b"", None, None
+        self.id, self.header, self._framer, self._stopped_ms = 0, b"", None, None
         self.backlog.clear()
 
     def sighting(self) -> "tuple[int, ...]":
         """Its id, a frame, samples into that, and how many ms ago it was there. The id is 0 if that is not known."""
         if self.sampler.running:
             return self.id, self.backlog.next_frame, self._samples_since_frame(), 0
-        if self._stopped:
-            return self.id, self._stopped[0], self._stopped[1], ticks_diff(ticks_ms(), self._stopped[2])
+        if self._stopped_ms is not None:
+            return self.id, self._last_frame, self._last_samples, ticks_diff(ticks_ms(), self._stopped_ms)
         return 0, 0, 0, 0
 
     def forget_old_stop(self) -> None:
-        """To be called now and then: after six days the clock no longer tells how long ago that was."""
-        if self._stopped and ticks_diff(ticks_ms(), self._stopped[2]) >> 28:
-            self._stopped = None
+        """To be called now and then: after some days the clock no longer tells how long ago that was."""
+        if self._stopped_ms is not None and ticks_diff(ticks_ms(), self._stopped_ms) >> 28:
+            self._stopped_ms = None
 
     def note_press(self) -> None:
         if self.sampler.running:

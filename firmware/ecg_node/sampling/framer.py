@@ -44,12 +44,12 @@ class Framer:
         parameters: Parameters,
         notch: Notch,
         audit_every_frames: int,
-        lists_late: bool,
+        has_brief_list: bool,
     ) -> None:
         self.finished = False  # the sampler has stopped, and all that it took is in the backlog
         self._sampler = sampler
         self._frame_slot = FIRST_SLOT
-        self._notes = FlagNotes(parameters.frame_samples, lists_late)
+        self._notes = FlagNotes(parameters.frame_samples, has_brief_list)
         self.work = self._slices(backlog, parameters, notch, audit_every_frames).send
         self.work(None)  # the first slice allocates all that the others need
 
@@ -73,7 +73,7 @@ class Framer:
         short_samples = 0
         # Last, because on a small board it takes what is left.
         payload_bytes = len(encoder.payload) + (len(audit_encoder.payload) if audit_encoder else 0)
-        backlog.reserve(len(head) + len(flags.late) + payload_bytes, sampler.board.system_has_room)
+        backlog.reserve(len(head) + len(flags.brief) + payload_bytes, sampler.board.system_has_room)
         yield False
         while not short_samples:
             auditor = audit_encoder if audit_every and not backlog.next_frame % audit_every else None
@@ -116,12 +116,12 @@ class Framer:
                 offset += window_samples
                 yield True
 
-            changes, late_bytes = flags.change_count(), flags.late_bytes()
+            changes, brief_bytes = flags.change_count(), flags.brief_bytes()
             notes = 4 * changes + (2 if auditor else 0) + (1 if short_samples else 0)
-            size = put_number(head, 0, 2 * backlog.next_frame + (1 if notes or late_bytes else 0))
-            if late_bytes:
-                size = put_number(head, put_number(head, size, 0), 2 * late_bytes + (1 if notes else 0))
-            late_at = size
+            size = put_number(head, 0, 2 * backlog.next_frame + (1 if notes or brief_bytes else 0))
+            if brief_bytes:
+                size = put_number(head, put_number(head, size, 0), 2 * brief_bytes + (1 if notes else 0))
+            brief_at = size
             if notes:
                 size = put_number(head, size, notes)
             for change in range(changes):
@@ -135,12 +135,12 @@ class Framer:
                 audit_bytes = auditor.payload_stop - auditor.payload_start
                 size = put_number(head, size, audit_bytes)
             while not backlog.begin_frame(
-                size + late_bytes + audit_bytes + encoder.payload_stop - encoder.payload_start
+                size + brief_bytes + audit_bytes + encoder.payload_stop - encoder.payload_start
             ):
                 yield True
-            backlog.add(head, 0, late_at)
-            backlog.add(flags.late, 0, late_bytes)
-            backlog.add(head, late_at, size)
+            backlog.add(head, 0, brief_at)
+            backlog.add(flags.brief, 0, brief_bytes)
+            backlog.add(head, brief_at, size)
             if auditor:
                 backlog.add(auditor.payload, auditor.payload_start, auditor.payload_stop)
             backlog.add(encoder.payload, encoder.payload_start, encoder.payload_stop)

@@ -173,7 +173,7 @@ def _take_plain(index: int, window: ptr16, stop: int, state: ptr32) -> int:
 
 
 @micropython.viper
-def _take(state: ptr32, index: int, window: ptr16, stop: int, notes_state: object, late: object) -> int:
+def _take(state: ptr32, index: int, window: ptr16, stop: int, notes_state: object, brief: object) -> int:
     sample = state[_HELD]
     tail = state[_TAIL]
     while index < stop:
@@ -197,7 +197,7 @@ def _take(state: ptr32, index: int, window: ptr16, stop: int, notes_state: objec
                 sample = 0 if sample < 0 else 65535
         if flags != state[_FLAGS]:
             state[_FLAGS] = flags
-            note_change(notes_state, state[_WINDOW_OFFSET] + index, flags, late)  # type: ignore[arg-type]
+            note_change(notes_state, state[_WINDOW_OFFSET] + index, flags, brief)  # type: ignore[arg-type]
         window[index] = sample
         index += 1
     state[_HELD] = sample
@@ -265,7 +265,7 @@ class Sampler:
     @micropython.native  # as bytecode, its frame would be too large for the stack
     def _take_flagged(self, window: "array[int]", start: int, stop: int, window_offset: int) -> int:
         self._state[_WINDOW_OFFSET] = window_offset
-        return _take(self._state, start, window, stop, self._notes.state, self._notes.late)
+        return _take(self._state, start, window, stop, self._notes.state, self._notes.brief)
 
     def begin_frame(self, notes: FlagNotes) -> None:
         """`take` writes the frame's flags into `notes`."""

@@ -48,9 +48,6 @@ MISSING = 1
 LEAD_OFF = 2
 CLIPPED = 4
 
-# From version 2 on, a frame lists missing samples that come in runs this short, at a byte each.
-MOST_LATE_RUN = 3
-LATE_SKIP = 255  # a byte of that list that passes over so many samples and marks none
 
 # Why the node last started, in a status.
 RESET_CAUSES = ("", "power", "reset", "watchdog", "sleep", "soft reset", "exception")

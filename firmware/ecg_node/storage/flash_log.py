@@ -2,7 +2,7 @@
 
 It is kept in files of a few blocks, each named after the log's id and its own position in the run. littlefs shows a
 file as it was last synced, whenever the power fails. A sync in the middle of a block would have the next write copy
-that block, so a file is synced only where a block ends, or closed for good.
+that block, so a file is synced where each block ends.
 """
 
 import os
@@ -15,7 +15,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_SPARE_BLOCKS = const(5)  # for the last frames, the folders' growth, and the settings
+_SPARE_BLOCKS = const(4)  # for the last frames, the folders' growth, and the settings
 _MOST_FILES = const(32)  # littlefs slows down with the square of a folder's entries
 _LEAST_FILE_BLOCKS = const(2)
 _LAST_POSITION = const(0x3F000000)  # commands carry small ints only
@@ -76,6 +76,11 @@ class FlashLog:
         if not self.block_left_bytes:
             self._end_block()
 
+    def save(self) -> None:
+        """Make all that was appended safe. In the middle of a block, this leaves a used block to be erased."""
+        self._file.flush()
+        self.saved = self.end
+
     def seal(self) -> None:
         """Make all that was appended safe and readable."""
         file, self._file = self._file, None
@@ -104,8 +109,9 @@ class FlashLog:
         if self.first != first:
             self._count_freed()
 
-    def drop_oldest(self) -> None:
-        if len(self._starts) > 1:
+    def make_room(self) -> None:
+        """At the cost of the oldest files."""
+        while not self.room_bytes() and len(self._starts) > 1:
             self.free(self._starts[1])
 
     def close(self) -> None:
@@ -131,8 +137,7 @@ class FlashLog:
         if self._block == self._file_blocks:
             self.seal()
             return
-        self._file.flush()
-        self.saved = self.end
+        self.save()
         # In littlefs a block starts with a pointer to the one before, and another for each factor 2 in its number.
         self.block_left_bytes, number = self._block_bytes - _POINTER_BYTES, self._block
         while not number & 1:

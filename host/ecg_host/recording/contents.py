@@ -93,7 +93,7 @@ class Contents:
                 coding = header.parameters.pack(), header.rate_millihz, header.uv_per_count, scale
                 indices = range(stream.frame_at(start), stream.frame_at(stop - 1) + 1)
                 frames = [frame for index in indices if (frame := stream.frames.get(index))]
-                held = [(each.index, each.samples, each.flag_changes, each.late, each.payload) for each in frames]
+                held = [(each.index, each.samples, each.flag_changes, each.brief, each.payload) for each in frames]
                 digest.update(repr((first, last, stream.placement.origin, coding, held)).encode())
         return digest.digest()
 

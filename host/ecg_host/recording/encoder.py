@@ -117,7 +117,7 @@ def encode_frames(source: Source, header: Header, samples: int) -> Iterator[list
         frames = []
         for row, payload in enumerate(codec.encode(rows)):
             own_flags = flags[row * frame_samples : (row + 1) * frame_samples]
-            frames.append(flagged_frame(first_index + row, payload, own_flags, audits.get(row)))
+            frames.append(flagged_frame(first_index + row, payload, own_flags, frame_samples, audits.get(row)))
         yield frames
         first_index += len(frames)
 

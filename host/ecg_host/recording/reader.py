@@ -18,7 +18,7 @@ from ecg_host.recording.beat_search import beats_of, searched_span
 from ecg_host.recording.contents import Contents
 from ecg_host.recording.rebuild import Rebuilder
 from ecg_host.recording.records import MAX_GAP_DAYS, ClockStep, Marker, Placement, Restart
-from ecg_host.signals import BRIEF_GAP_S, MISSING, Floats, InputScale, Trace
+from ecg_host.signals import BRIEF_GAP_S, LEAD_OFF, MISSING, Floats, InputScale, Trace
 from ecg_host.wire.messages import Status
 from ecg_node.spec.parameters import Parameters
 
@@ -318,7 +318,7 @@ class Recording:
                 if flag & MISSING and covered < position:
                     yield covered, position
                 covered = min(position + frame.samples, stop)
-                may_have_it = frame.flag_changes or (frame.late and flag & MISSING)
+                may_have_it = frame.flag_changes or (frame.brief and flag != LEAD_OFF)
                 for run_start, run_stop, flags in frame.flag_runs() if may_have_it else ():
                     if flags & flag:
                         yield max(position + run_start, start), min(position + run_stop, stop)

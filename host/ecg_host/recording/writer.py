@@ -26,7 +26,7 @@ from ecg_host.wire.frames import Frame
 from ecg_host.wire.packets import pack
 
 _HEADER_EVERY_S = 300  # of signal; any one copy of a stream's header opens all of its frames
-_LATE_LIST_VERSION = _UNDATED_VERSION = 2
+_BRIEF_LIST_VERSION = _UNDATED_VERSION = 2
 
 
 class Writer:
@@ -74,8 +74,8 @@ class Writer:
     def write_frame(self, frame: Frame) -> None:
         assert self._placement is not None
         header = self._placement.header
-        if frame.late and header.format_version < _LATE_LIST_VERSION:
-            self._declare(self._placement, _LATE_LIST_VERSION)
+        if frame.brief and header.format_version < _BRIEF_LIST_VERSION:
+            self._declare(self._placement, _BRIEF_LIST_VERSION)
         if self._seconds_since_header >= _HEADER_EVERY_S:
             self._repeat_header()
         self._append(pack(frame.pack(header.parameters.frame_samples), header.stream_id))
