@@ -9,7 +9,7 @@ from micropython import const
 from ecg_node.codec import beat_memory, range_coder
 from ecg_node.codec.memory import address_of, aligned
 from ecg_node.spec import beat_tables
-from ecg_node.spec.layout import level_bits
+from ecg_node.spec.layout import REPAYMENT, level_bits
 from ecg_node.spec.parameters import Parameters
 
 TYPE_CHECKING = False
@@ -46,28 +46,30 @@ _LATEST = const(5)
 _BLEND_BIAS = const(1024)
 _ZERO = const(64)
 
-# The slots of the state. The first six lie above _BIAS.
+# The slots of the state. The first seven lie above _BIAS.
 _LEVEL = const(0)
 _MEAN = const(1)
 _SIGN = const(2)
 _LAST_CLASS = const(3)
 _FAST = const(4)
 _SLOW = const(5)
-_SURPRISE = const(6)
-_MISFIT = const(7)
-_SCALE = const(8)
-_PULL = const(9)
-_MOST_DOUBLINGS = const(10)
-_HOLD = const(11)
-_LEAD = const(12)
-_THRIFT = const(13)
+_OWED = const(6)
+_SURPRISE = const(7)
+_MISFIT = const(8)
+_SCALE = const(9)
+_PULL = const(10)
+_MOST_DOUBLINGS = const(11)
+_HOLD = const(12)
+_LEAD = const(13)
+_THRIFT = const(14)
+_REPAYMENT = const(15)
 
 
 def first_state(parameters: Parameters) -> "array[int]":
     """The state at a frame's start."""
     p = parameters
-    signed = [_BIAS, _BIAS, _BIAS + 1, _BIAS, _BIAS, _BIAS]
-    fixed = [level_bits(p), p.hold, p.lead, p.thrift]
+    signed = [_BIAS, _BIAS, _BIAS + 1, _BIAS, _BIAS, _BIAS, _BIAS]
+    fixed = [level_bits(p), p.hold, p.lead, p.thrift, REPAYMENT]
     return array("i", signed + [_FIRST_SURPRISE, _EVEN_MISFIT, 0, 0] + fixed)
 
 
@@ -169,7 +171,8 @@ def choose(index: int, stop: int, doublings: int, parts: object) -> object:
             ahead = values[index + 1] - value
             if (ahead + 32) >> 6:
                 ahead = (ahead >> 31 | 1) << 5
-            offset = (rise << 5) - behind * state[_HOLD] + ahead * state[_LEAD] >> doublings
+            owed = state[_OWED] - _BIAS
+            offset = (rise << 5) - behind * state[_HOLD] + ahead * state[_LEAD] + owed * state[_REPAYMENT] >> doublings
             difference = offset >> 10
             lean = state[_MEAN] - (difference << 6) - (_BIAS + 32)
             if (lean + 32) >> 6:
@@ -177,6 +180,10 @@ def choose(index: int, stop: int, doublings: int, parts: object) -> object:
             if (lean * state[_PULL] >> 9) + (offset & 1023) >= 512:
                 difference += 1
             state[_LEVEL] = (difference << doublings) + state[_LEVEL]
+            error = rise - (difference << doublings << 5)
+            if (error + 32) >> 6:
+                error = (error >> 31 | 1) << 5
+            state[_OWED] = owed - (owed >> 2) + error + _BIAS
             means[index] = state[_MEAN]
             scales[index] = state[_SCALE]
         else:

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 BLOCK_ROWS = 20
 _HEAD_START_BYTES = 128
 _BYTES_A_DOUBLING = 16
+REPAYMENT = 3  # the part of its recent errors, in 1/32, that an encoder under the beat model takes off the next level
 
 
 def heavy_step(parameters: Parameters) -> int:

@@ -12,7 +12,7 @@ _BANDED = {
     "holter": (120, 46700, 6, 5, 29),  # eight frames are under four minutes
 }
 _HOLTER_BEATS = 4  # each one more saves about 1% of the bits, and costs the node 110 instructions a sample
-_HOLTER_THRIFT = 8
+_HOLTER_THRIFT = 14
 _HOLTER_BUDGET = 12
 _MOST_PER_SECOND = 256
 _CLASSIC_FRAME_SAMPLES = 2048

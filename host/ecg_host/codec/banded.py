@@ -3,7 +3,7 @@
 import numpy as np
 
 from ecg_host.signals import Counts
-from ecg_node.spec.layout import heavy_step
+from ecg_node.spec.layout import REPAYMENT, heavy_step
 from ecg_node.spec.matrix import build_rows
 from ecg_node.spec.parameters import Parameters
 
@@ -51,7 +51,8 @@ def values_and_aims(sums: Counts, parameters: Parameters) -> tuple[Counts, Count
 
 def error_bound(parameters: Parameters) -> float:
     """The most that quantizing moves a sum, in steps."""
-    return (16.5 + parameters.hold + parameters.lead + parameters.thrift / 4) / 32
+    under_beat_model = parameters.thrift / 4 + 4.1 * REPAYMENT if parameters.beats else 0
+    return (16.5 + parameters.hold + parameters.lead + under_beat_model) / 32
 
 
 def _row_starts(parameters: Parameters) -> Counts:

@@ -70,7 +70,7 @@ def _write_in_step(values: Counts, aims: Counts, parameters: Parameters) -> list
         if _starts_block(index, parameters):
             doublings = doublings_due(coder.lengths(), index, parameters.budget).clip(0, most_doublings)
         moves = doublings < most_doublings
-        difference = model.choose(values[index], aims[index], level, doublings) * moves
+        difference = model.choose(values[index], aims[index], level, doublings)
         layout = stretch(model.mean * moves, model.scale * moves, whole_bits, arithmetic)
         put_symbols(coder, difference, difference, layout, whole_bits)
         level = level + (difference << doublings)
@@ -87,7 +87,7 @@ def _write_one(values: list[int], aims: list[int], parameters: Parameters) -> by
         if _starts_block(index, parameters):
             doublings = min(max(doublings_due(writer.length(), index, parameters.budget), 0), most_doublings)
         moves = doublings < most_doublings
-        difference = model.choose(values[index], aims[index], level, doublings) * moves
+        difference = model.choose(values[index], aims[index], level, doublings)
         writer.put_symbol(difference, model.mean * moves, model.scale * moves, whole_bits)
         level += difference << doublings
         model.advance(difference)

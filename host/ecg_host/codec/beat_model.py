@@ -8,6 +8,7 @@ from itertools import accumulate
 from ecg_host.codec.arithmetic import ONE_FRAME, Arithmetic, Values
 from ecg_host.codec.beat_memory import BeatMemory, SingleBeatMemory
 from ecg_node.spec import beat_tables
+from ecg_node.spec.layout import REPAYMENT, level_bits
 from ecg_node.spec.parameters import Parameters
 
 _SIZES, _OCTAVES, _PULLS = beat_tables.LOOKUPS[:256], beat_tables.LOOKUPS[256:512], beat_tables.LOOKUPS[512:]
@@ -33,22 +34,28 @@ class BeatModel:
         self._size_of, self._octave_of = table(_SIZES, "u1"), table(_OCTAVES, "u1")
         self._first_word_at, self._second_word_at = table(weights[: 4 * ROWS], "<u4"), table(weights[4 * ROWS :], "<u4")
         self._pull_at = table(_PULLS, "u1")
+        self._most_doublings = level_bits(parameters)
         self._hold, self._thrift = parameters.hold, parameters.thrift
         self._sign = zero + 1
-        self._last_class = self._fast = self._slow = self.mean = zero
+        self._last_class = self._fast = self._slow = self._owed = self.mean = zero
         self._surprise, self._misfit = zero + _FIRST_SURPRISE, zero + _EVEN_MISFIT
         self.advance(zero)
 
     def choose(self, value: Values, aim: Values, level: Values, doublings: Values) -> Values:
         """The difference from `level` to code, in doubled steps. `value` and `aim` are from `banded.values_and_aims`.
 
-        Of the two nearest, the one on the side of the mean is favoured by the log of its odds.
+        Of the two nearest, the one on the side of the mean is favoured by the log of its odds. Recent errors are
+        partly repaid, which keeps the level true over a slow wave such as the ST segment.
         """
         behind = self._minimum(self._maximum(32 * level - value, -32), 32)
-        offset = aim + self._hold * behind - (level << 10) >> doublings
+        offset = aim + self._hold * behind + REPAYMENT * self._owed - (level << 10) >> doublings
         lean = self._minimum(self._maximum(self.mean - (offset >> 10 << 6) - 32, -32), 32)
         pull = lean * self._pull_at(self.scale >> 2) * self._thrift >> 9
-        return (offset >> 10) + ((offset & 1023) + pull >= 512)
+        moves = doublings < self._most_doublings
+        difference = ((offset >> 10) + ((offset & 1023) + pull >= 512)) * moves
+        error = value - 32 * (level + (difference << doublings))
+        self._owed = self._owed + (self._minimum(self._maximum(error, -32), 32) - (self._owed >> 2)) * moves
+        return difference
 
     def advance(self, difference: Values) -> None:
         """Take in the next difference, and predict the one after it."""
