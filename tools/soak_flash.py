@@ -38,7 +38,8 @@ DIVIDER = 0.75  # as the manual wires it
 TRUE_RATE_HZ = 1e7 / int(1e7 / RATE_HZ)  # an ESP32's timer counts whole tenths of a µs
 BEAT_LABELS = list("NLRBAaJSVrFejnE/fQ")
 NEAR_BEAT_S = 0.04
-MOST_TIME_ERROR_S = 0.5  # a stream that only one clock reading has seen keeps the timer's 10 ppm
+MOST_TIME_ERROR_S = 0.5
+MOST_DRIFT = 30e-6  # a stream that only one clock reading has seen keeps the timer's error, of 28 ppm
 MOST_STALL_SHARE = 0.0005
 MOST_LOSS_S = 240
 
@@ -122,7 +123,7 @@ def judge(
         error_s = np.abs(recording.unix_time_s(edges) - began_s - (first + edges - start) / TRUE_RATE_HZ).max()
         dating = "no time of day" if np.isnan(error_s) else f"time of day within {error_s:.2f} s"
         print(f"stream {number + 1}: {wrong} of {minutes} minutes out of place, {dating}")
-        is_sound &= not wrong and not error_s > MOST_TIME_ERROR_S
+        is_sound &= not wrong and not error_s > MOST_TIME_ERROR_S + MOST_DRIFT * (stop - start) / RATE_HZ
         is_sound &= bool(np.isnan(error_s)) == (0 < number < len(starts) - 1)
         for gap in (gap for gap in stalls if start <= gap[0] < stop):
             since = (beats - (first + gap[0] - start) + NEAR_BEAT_S * RATE_HZ) % len(readings)

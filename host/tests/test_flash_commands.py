@@ -7,6 +7,7 @@ import pytest
 
 import ecg_host as api
 from ecg_host.emulator.cable import Cable
+from support.boards import flash
 from support.holter import blank_image
 from support.nodes import (
     COMMAND,
@@ -85,3 +86,15 @@ def test_the_emulator_formats_no_file_that_is_not_its_flash(tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
     assert_refused(ecg_host("emulate", "--flash-image", tmp_path / "notes.txt"), "no flash image")
     assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+def test_flashing_again_warns_and_keeps_all_of_the_signal(tmp_path, capsys):
+    with node_on(flash_image=blank_image(tmp_path / "f.img", 512), speed=5, settings={"name": "chest"}) as node:
+        api.start(serial=node.port, profile="lossless")
+        let_node_run(node, 10)  # too little to have been saved
+        assert flash(node) == 0
+        assert "fetch" in capsys.readouterr().err
+        let_node_run(node, 5)
+        recording = api.fetch(tmp_path / "a.ecgz", serial=node.port, stop=True)
+    ((stopped, resumed),) = recording.outages
+    assert (stopped >= 10 * 360, recording.samples - resumed >= 5 * 360) == (True, True)
