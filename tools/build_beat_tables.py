@@ -52,7 +52,7 @@ def _frames(data: Data, random: np.random.Generator) -> Counts:
     signals = Signals(data)
     frames += [signals.draw(random, samples, MITDB_RATE_HZ) * random.uniform(0.5, 1.5) for _ in range(300)]
     frames += [np.full(samples, random.normal()) for _ in range(8)]  # electrodes come off
-    return np.rint(1000 * random.permutation(np.array(frames))).astype(np.int64)
+    return np.asarray(np.rint(1000 * random.permutation(np.array(frames))), np.int64)
 
 
 def _examples(frames: Counts, weights: bytes, random: np.random.Generator) -> tuple[Any, Any]:

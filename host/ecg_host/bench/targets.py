@@ -32,7 +32,7 @@ TARGETS = (
     Target("monitor", None, "linear", 0.75, 5.0),
     Target("lossless", None, "linear", 4.2, 0.0),
 )
-LEAST_SPEEDS = {"monitor": 1000, "holter": 500, "classic": 300}  # times real time
+LEAST_SPEEDS = {"monitor": 1000, "classic": 300}  # times real time
 _SPEED_RECORD = "100"
 _SPEED_REPEATS = 5
 

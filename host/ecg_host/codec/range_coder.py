@@ -1,6 +1,7 @@
 """The range coder of banded frames, many frames in step. Its 30-bit range suits a board's integers."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,7 +56,7 @@ def last_digit(low: Values, span: Values) -> Values:
     return np.where((last <= 256) & ((low + span - 1) >> 22 >= 256), 256, last)
 
 
-def payload_of(digits: Counts) -> bytes:
+def payload_of(digits: NDArray[np.integer[Any]]) -> bytes:
     """Bit 8 of a digit is a carry into the one before."""
     pairs = digits.astype("<u2").tobytes()
     number = int.from_bytes(pairs[::2]) + (int.from_bytes(pairs[1::2]) << 8)
@@ -110,7 +111,7 @@ class RangeDecoder:
 
     def lengths(self) -> Counts:
         """What `RangeEncoder.lengths` gave at this point."""
-        return self._next - self._ends + self._lengths - 4
+        return np.asarray(self._next - self._ends + self._lengths - 4)
 
     def is_sound(self) -> NDArray[np.bool_]:
         unread = self._ends - self._next + 4

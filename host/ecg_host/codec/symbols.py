@@ -26,7 +26,7 @@ def take_symbols(coder: RangeDecoder, layout: Layout, whole_bits: int) -> tuple[
     """Each frame's next number, and whether it escaped."""
     raw_bits, place_of_zero, width = layout
     count = coder.peek()
-    symbol = (LAST_PLACE_WITHIN.take(count) - place_of_zero) // width
+    symbol: Counts = (LAST_PLACE_WITHIN.take(count) - place_of_zero) // width
     place = place_of_zero + symbol * width
     if (off_curve := (place < 0) | (place + width >= PLACES)).any():
         coder.reject(off_curve & (count < ESCAPE))
