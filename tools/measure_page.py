@@ -22,6 +22,7 @@ from ecg_host.recording.encoder import encode_source
 from ecg_host.signals import Source
 
 DAY_S = 86400
+SCREENSHOT_AT_S = 32700
 HAS_TRACE = "() => !['', 'Not decoded yet'].includes(document.querySelector('.quality')?.textContent ?? '')"
 IS_COMPLETE = """() => document.querySelector('.progress').textContent === ''
     && /^0:00 to 24:00:00 .* analysed$/.test(document.querySelector('.extent').textContent)"""
@@ -40,31 +41,46 @@ def write_a_day(data: Data, path: Path, profile: str) -> None:
     encode_source(source, path, profile=profile, audit=True)
 
 
-def time_an_opening(page: Page, path: Path, decoder: str, with_jumps: bool) -> None:
+def processor_time(pid: int) -> str:
+    """Of a process and the workers that have ended, where Linux tells it. On a busy machine it means more."""
+    if not (stat := Path(f"/proc/{pid}/stat")).exists():
+        return ""
+    ticks = sum(map(int, stat.read_text().rpartition(")")[2].split()[11:15]))
+    return f", after {ticks / os.sysconf('SC_CLK_TCK'):.2f} s of processor time"
+
+
+def time_an_opening(page: Page, path: Path, decoder: str, with_jumps: bool, screenshot: Path | None) -> None:
     command = [sys.executable, "-m", "ecg_host", "view", str(path), "--decoder", decoder, "--no-browser"]
-    started_s, spent_s = time.monotonic(), sum(os.times()[2:4])
+    started_s = time.monotonic()
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as host:
         try:
             assert host.stdout
             url = host.stdout.readline().removeprefix("page: ").strip()
-            print(f"  the address is printed: {time.monotonic() - started_s:.2f} s")
+            print(f"  the address is printed: {time.monotonic() - started_s:.2f} s{processor_time(host.pid)}")
             page.goto(url, wait_until="commit")
             for event, condition in (("the paper shows", HAS_TRACE), ("the overview is complete", IS_COMPLETE)):
-                page.wait_for_function(condition, polling=50, timeout=0)
-                print(f"  {event}: {time.monotonic() - started_s:.2f} s")
+                page.wait_for_function(condition, polling=100, timeout=0)
+                print(f"  {event}: {time.monotonic() - started_s:.2f} s{processor_time(host.pid)}")
             if with_jumps:
                 page.wait_for_function("() => document.querySelector('.audit').textContent !== '–'", timeout=0)
                 jumps_ms = [page.evaluate(JUMP_MS, tile) for tile in range(400, 8640, 800)]
                 print(f"  a jump, median: {statistics.median(jumps_ms):.0f} ms")
+            if screenshot:
+                page.goto(f"{url}#t={SCREENSHOT_AT_S}")
+                page.keyboard.press("v")
+                page.wait_for_selector(".found:not(:empty)")
+                page.wait_for_function(HAS_TRACE)
+                page.wait_for_timeout(3000)
+                page.screenshot(path=screenshot, full_page=True)
         finally:
             host.send_signal(signal.SIGTERM)
-    print(f"  processor time of ecg-host and its workers: {sum(os.times()[2:4]) - spent_s:.1f} s")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="a folder that holds mitdb/")
     parser.add_argument("--keep", type=Path, metavar="F.ecgz", help="keep the day here, or use the one that is there")
+    parser.add_argument("--screenshot", type=Path, metavar="F.png", help="of the finished page")
     add_profile(parser)
     add_decoder(parser)
     arguments = parser.parse_args()
@@ -75,9 +91,10 @@ def main() -> None:
         print(f"{path.stat().st_size / 1e6:.1f} MB, {arguments.decoder} decoder; times count from the command's start")
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         for opening in ("first", "second"):
+            is_second = opening == "second"
             print(f"{opening} opening")
-            with browser.new_page() as page:
-                time_an_opening(page, path, arguments.decoder, with_jumps=opening == "second")
+            with browser.new_page(viewport={"width": 1280, "height": 800}) as page:
+                time_an_opening(page, path, arguments.decoder, is_second, arguments.screenshot if is_second else None)
 
 
 if __name__ == "__main__":

@@ -65,6 +65,9 @@ def test_overview_events_figures_and_paper_tell_of_the_same_beats(path, url):
     tiles = [tile(url, index) for index in range(18, 26)]
     drawn = [at for part in tiles for at, label in zip(part["beats"], part["labels"], strict=True) if label == "V"]
     assert drawn == ventricular
+    unsurveyed = Tiles(Recording(path), "linear", None).tile(22)
+    assert all(unsurveyed[name] == tiles[4][name] for name in ("beats", "labels"))
+    assert unsurveyed["baseline"] == pytest.approx(tiles[4]["baseline"], abs=1e-3)
     for kind, second, text in (
         ("pause", np.mean(PAUSE_S), "Pause 1 of 1: 4 s"),
         ("gap", GAP_S[0], "Gap 1 of 1: 6 s"),

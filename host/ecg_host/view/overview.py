@@ -38,7 +38,6 @@ class Overview:
         self._thread = BackgroundThread()
         self._task: asyncio.Task[None] | None = None
         self._parts: dict[Section, Beats] = {}
-        self._tiles_revision: int | None = None  # that the last whole pass was for
         self._rested_s = 0.0  # on the monotonic clock
         self._revision = 0
         self._share = 0.0
@@ -48,14 +47,11 @@ class Overview:
         """A `revision` that counts the charts, and the `share` of the signal that the latest covers."""
         return {"revision": self._revision, "share": self._share}
 
-    @property
-    def has_begun(self) -> bool:
-        return self._revision > 0
-
     def renew(self) -> None:
         """Take in what has changed, unless that is under way."""
         is_rested = self._tiles.recording.finished or time.monotonic() >= self._rested_s
-        if self._tiles_revision != self._tiles.revision and is_rested and (self._task is None or self._task.done()):
+        is_current = self._tiles.surveyed and self._tiles.surveyed[0] == self._tiles.revision
+        if not is_current and is_rested and (self._task is None or self._task.done()):
             self._task = asyncio.create_task(self._try_update())
 
     async def close(self) -> None:
@@ -91,7 +87,7 @@ class Overview:
                         self._publish(sections, outline)
                         published_s = time.monotonic()
         self._publish(sections, outline)
-        self._tiles_revision = revision
+        self._tiles.surveyed = revision, self.chart.holter.beats
 
     def _plan(self) -> tuple[int, list[Section], Outline]:
         recording = self._tiles.recording

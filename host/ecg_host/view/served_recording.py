@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 _FRESH_WAIT_S = 0.15  # after this the page gets the previous summary
 _AUDIT_EVERY_S = 2.0
+_AUDIT_DELAY_S = 1.0  # after the first tile, so that a cached overview need not share the interpreter with it
 _HINT_EVERY_S = 3.0
 _MOST_WAITING_TILES = 16
 _SILENCE_S = 5.0  # beyond a frame's length, after which nobody seems to be writing the file
@@ -61,6 +62,7 @@ class ServedRecording:
         # An audit decodes windows from all over the file. With its own reader and thread it holds up no tile.
         self._audited: Recording | None = None
         self._audit: Latest[Json | None] = Latest(self._measure_audit, _AUDIT_EVERY_S)
+        self._audit_from_s = 0.0  # on the monotonic clock
         self._warming: asyncio.Task[None] | None = None
         self._hinter: Hints | None = None
         self._hints = Latest(self._find_hints, _HINT_EVERY_S)
@@ -92,7 +94,7 @@ class ServedRecording:
         summary, overview = self._summary.value, self._overview
         if overview:
             overview.renew()
-            if overview.has_begun:
+            if time.monotonic() > self._audit_from_s:
                 self._audit.renew()
         link = self._link(summary)
         if overview and status is None and link["state"] == "streaming":  # its recorder is another process
@@ -119,6 +121,7 @@ class ServedRecording:
         if self._overview is None:
             self._overview = Overview(tiles, self._summary.thread, self._turn)
             self._overview.renew()
+            self._audit_from_s = time.monotonic() + _AUDIT_DELAY_S
         return text
 
     @property

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ecg_host.analysis.beats import RATE_WINDOW_S
+from ecg_host.analysis.beats import RATE_WINDOW_S, Beats
 from ecg_host.analysis.finder import CONTEXT_AFTER_S, CONTEXT_BEFORE_S, beats_in
 from ecg_host.analysis.spans import Span, within
 from ecg_host.recording import Recording
@@ -33,6 +33,7 @@ class Tiles:
         self.changes: deque[int] = deque(maxlen=_KEPT_CHANGES)  # the first tile that each revision touched
         self.changed_at_s = -math.inf  # on the monotonic clock
         self.decoder = decoder
+        self.surveyed: tuple[int, Beats] | None = None  # a revision, and all the beats that the recording then had
         self._original = original
         self._outages = recording.outages
         self._decoded: OrderedDict[int, tuple[Floats, Flags]] = OrderedDict()  # each tile's start, or all of it
@@ -54,11 +55,10 @@ class Tiles:
     def tile(self, index: int) -> Json:
         """Past the end of the recording a tile is empty."""
         start = index * self.tile_samples
-        trace = self._read(max(index - self._tiles_before, 0), index + self._tiles_after)
+        trace, found = self._signal_and_beats(index)
         own = slice(start - trace.first_sample, start - trace.first_sample + self.tile_samples)
         values, flags = trace.values[own], trace.flags[own]
         stop = start + len(values)
-        found = beats_in([trace])
         beats = found.between(start, stop)
         baseline_step = round(trace.sample_rate_hz / _BASELINE_POINTS_HZ)
         rate_step = self.tile_samples // _RATES_PER_TILE
@@ -86,6 +86,13 @@ class Tiles:
         if self._original is not None:
             tile["original"] = json_numbers(self._original.values[np.arange(start, stop) % len(self._original.values)])
         return tile
+
+    def _signal_and_beats(self, index: int) -> tuple[Trace, Beats]:
+        """Around a tile. Finding its beats takes over a minute of signal, and its baseline only the neighbours."""
+        if self.surveyed and self.surveyed[0] == self.revision:
+            return self._read(max(index - 1, 0), index + 1), self.surveyed[1]
+        trace = self._read(max(index - self._tiles_before, 0), index + self._tiles_after)
+        return trace, beats_in([trace])
 
     def _read(self, first: int, last: int) -> Trace:
         size, recording = self.tile_samples, self.recording

@@ -7,6 +7,7 @@ import { askForMarker } from "./markers.js";
 import { Panel } from "./panel.js";
 import { View } from "./view.js";
 
+const OPENING_POLL_MS = 80; // until the first overview
 const LIVE_POLL_MS = 200;
 const IDLE_POLL_MS = 700;
 
@@ -39,6 +40,12 @@ function showOffline() {
   for (const panel of view.panels) panel.goOffline(wallNow());
 }
 
+function restMs() {
+  if (view.offline) return IDLE_POLL_MS;
+  if (view.live) return LIVE_POLL_MS;
+  return view.panels[0].recording?.survey.revision === 0 ? OPENING_POLL_MS : IDLE_POLL_MS;
+}
+
 async function poll() {
   let instance;
   for (;;) {
@@ -50,8 +57,7 @@ async function poll() {
     if (state && state.instance !== (instance ??= state.instance)) return location.reload();
     if (state) show(state);
     byId("mark").disabled = !view.panels.some((panel) => panel.takesMarkers);
-    const isBusy = !view.offline && (view.live || view.panels.some(({ recording }) => recording?.survey.share < 1));
-    await new Promise((resolve) => setTimeout(resolve, isBusy ? LIVE_POLL_MS : IDLE_POLL_MS));
+    await new Promise((resolve) => setTimeout(resolve, restMs()));
   }
 }
 

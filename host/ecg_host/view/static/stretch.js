@@ -42,7 +42,8 @@ export class Stretch {
   }
 
   fetch() {
-    if (this.root.open) this.question.keep(this.#samples, this.panel.recording.survey.revision);
+    const { revision } = this.panel.recording.survey;
+    if (this.root.open && revision) this.question.keep(this.#samples, revision);
   }
 
   draw() {
