@@ -46,13 +46,21 @@ class Source:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """A stretch of rebuilt signal. `values` is NaN wherever nothing was received or sampled."""
+    """A stretch of rebuilt signal.
+
+    Args:
+        values: NaN wherever nothing was received or sampled.
+        flags: for each sample, the sum of `MISSING`, `LEAD_OFF` and `CLIPPED`.
+        sample_rate_hz: of the values.
+        first_sample: the position of the first value in its recording.
+        unit: "mV", or "counts" for the input's own scale, where it had no unit.
+    """
 
     values: Floats
     flags: Flags
     sample_rate_hz: float
     first_sample: int = 0
-    unit: str = "mV"  # or "counts": the input's own scale, where it had no unit
+    unit: str = "mV"
 
     @property
     def time_s(self) -> Floats:

@@ -28,17 +28,27 @@ class Beats:
     """What was found in `start <= sample < stop`. The arrays have a row a beat, and spans are `(start, stop)`.
 
     Every position counts from the start of the recording.
+
+    Args:
+        sample_rate_hz: of the signal that was searched.
+        start, stop: the stretch that was searched.
+        time_s: of each beat, finer than a sample.
+        labels: "N" or "V", which is no diagnosis.
+        rr_ms: since the beat before; NaN after an unusable span.
+        noisy: where the signal is noise, or flat, or no human heart.
+        faults: where the node reported lead-off, or clipped for long.
+        gaps: where there are no samples for 40 ms or more.
     """
 
     sample_rate_hz: float
     start: int
     stop: int
-    time_s: Floats = field(default_factory=lambda: np.zeros(0))  # finer than a sample
-    labels: NDArray[np.str_] = field(default_factory=lambda: np.zeros(0, "U1"))  # "N" or "V"; no diagnosis
-    rr_ms: Floats = field(default_factory=lambda: np.zeros(0))  # since the beat before; NaN after an unusable span
-    noisy: list[Span] = field(default_factory=list)  # the signal is noise, or flat, or no human heart
-    faults: list[Span] = field(default_factory=list)  # the node reported lead-off, or clipped for long
-    gaps: list[Span] = field(default_factory=list)  # no samples for 40 ms or more
+    time_s: Floats = field(default_factory=lambda: np.zeros(0))
+    labels: NDArray[np.str_] = field(default_factory=lambda: np.zeros(0, "U1"))
+    rr_ms: Floats = field(default_factory=lambda: np.zeros(0))
+    noisy: list[Span] = field(default_factory=list)
+    faults: list[Span] = field(default_factory=list)
+    gaps: list[Span] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.time_s)

@@ -19,13 +19,13 @@ class _ShapeError(EcgError, ValueError):
 
 
 def prd(original: ArrayLike, rebuilt: ArrayLike) -> float:
-    """The error's norm as a percentage of the signal's."""
+    """The norm of `rebuilt` less `original`, as a percentage of the norm of `original`. Gaps are left out."""
     signal, error = _signal_and_error(original, rebuilt)
     return _percentage(error, signal)
 
 
 def prdn(original: ArrayLike, rebuilt: ArrayLike) -> float:
-    """PRD with the signal's mean removed, which no offset can flatter."""
+    """The PRD of `rebuilt` with the mean of `original` removed, which no offset can flatter."""
     signal, error = _signal_and_error(original, rebuilt)
     return _percentage(error, signal - signal.mean() if signal.size else signal)
 

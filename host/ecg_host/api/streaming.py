@@ -34,10 +34,21 @@ def stream(
     force: bool = False,
     decoder: str = DEFAULT_DECODER,
 ) -> Iterator["Stream"]:
-    """Record as `listen` does, with the same arguments, and give a `Stream` of what `decoder` rebuilds meanwhile.
+    """Record as `listen` does, and give a `Stream` of the signal meanwhile.
 
-    The block begins once the node has answered. Leaving it stops the node and finishes the file. Without `seconds`,
-    the recording lasts until then.
+    The block begins once the node has answered. Leaving it stops the node and finishes the file.
+
+    Args:
+        path: the recording to write.
+        seconds: how much signal to record. Without it, the recording lasts until the block is left.
+        serial: the node's port, or else
+        ble: its name or address, or True for the only one in range.
+        baud: of the serial port.
+        pair: also encrypt the BLE link.
+        profile: how to compress, in place of the node's own setting.
+        audit: have the node also send an exact window each minute.
+        force: replace `path` if it exists.
+        decoder: the name of the one that rebuilds the pieces.
     """
     decoder = check_decoder_name(decoder)
     with recorder_run(path, seconds, serial, ble, baud, pair, profile, audit, force) as run:
@@ -68,6 +79,7 @@ class Stream:
 
     @property
     def sample_rate_hz(self) -> float:
+        """The node's rate."""
         return self._follower.recording.sample_rate_hz
 
     @property

@@ -44,7 +44,10 @@ def check_decoder_name(name: object) -> str:
 
 
 def make_decoder(name: str, matrix: ArrayLike, sample_rate_hz: float, **options: Any) -> Decoder:
-    """Build the decoder `name` for a matrix of shape `(m, n)`. `options` go to its constructor."""
+    """Build the decoder `name` for a `matrix` of shape `(m, n)`, and a signal at `sample_rate_hz`.
+
+    `options` are those that docs/decoders.md lists for that decoder.
+    """
     name = check_decoder_name(name)
     sample_rate_hz = as_number(sample_rate_hz, "sample_rate_hz", 100, 1000)
     sensing = finite_array(matrix, "matrix", (2,))

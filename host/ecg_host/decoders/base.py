@@ -27,7 +27,7 @@ class Decoder(ABC):
         self.sample_rate_hz = sample_rate_hz
 
     def decode(self, measurements_mv: ArrayLike, steps_mv: ArrayLike) -> Floats:
-        """Turn consecutive windows, `(windows, m)`, into samples in mV, `(windows, n)`.
+        """Turn the `measurements_mv` of consecutive windows, `(windows, m)`, into samples in mV, `(windows, n)`.
 
         `steps_mv` holds each window's quantization step, or 0 where its measurements are exact. One number is for all.
         """

@@ -32,6 +32,7 @@ class Audit:
 
     @property
     def too_coarse(self) -> bool:
+        """The PRDN is above 15%, so a finer profile would be better for this signal."""
         return self.prdn > TOO_COARSE_PRDN
 
 

@@ -29,7 +29,7 @@ _MAX_READ_SAMPLES = 50_000_000  # more than 24 hours at any rate, and 450 MB
 
 
 class Recording:
-    """An `.ecgz` file, finished or still growing. Positions count samples from its start, gaps included.
+    """The `.ecgz` file at `path`, finished or still growing. Positions count samples from its start, gaps included.
 
     Use one object from one thread at a time.
     """
@@ -88,22 +88,27 @@ class Recording:
 
     @property
     def format_version(self) -> int:
+        """Of the `.ecgz` format, which docs/formats.md describes."""
         return self._contents.format_version
 
     @property
     def sample_rate_hz(self) -> float:
+        """The nominal rate. `clock_drift_ppm` tells how far a node strayed from it."""
         return self._placement.header.sample_rate_hz
 
     @property
     def samples(self) -> int:
+        """The length, gaps included."""
         return self._contents.samples
 
     @property
     def missing_samples(self) -> int:
+        """How many of the samples lie in gaps."""
         return sum(stop - start for start, stop in self.spans(MISSING))
 
     @property
     def frames(self) -> int:
+        """How many intact frames the file holds."""
         return sum(len(stream.frames) for stream in self._contents.streams.values())
 
     @property
@@ -119,18 +124,22 @@ class Recording:
 
     @property
     def unit(self) -> str:
+        """Of the values that `read` gives: "mV", or "counts" for an input that had no unit."""
         return "counts" if self._placement.input_scale else "mV"
 
     @property
     def input_scale(self) -> InputScale | None:
+        """How counts turn back into the values of an input that had no unit. Not part of the public API."""
         return self._placement.input_scale
 
     @property
     def uv_per_count(self) -> float:
+        """The size of the smallest step between two samples, before compression."""
         return float(self._placement.header.uv_per_count)
 
     @property
     def profile(self) -> str:
+        """The name of the profile that compressed it, such as "monitor"."""
         return self._placement.header.profile
 
     @property
@@ -140,14 +149,17 @@ class Recording:
 
     @property
     def parameters(self) -> Parameters:
+        """The codec's numbers, from the header. Not part of the public API."""
         return self._placement.header.parameters
 
     @property
     def node_name(self) -> str:
+        """Empty for an encoded file."""
         return self._placement.header.node_name
 
     @property
     def firmware_version(self) -> str:
+        """Of the node that recorded it."""
         return self._placement.header.firmware_version
 
     @property
@@ -218,6 +230,7 @@ class Recording:
 
     @property
     def markers(self) -> list[Marker]:
+        """Each with its `sample` and `note`, in order of time."""
         return sorted(self._contents.markers.elements(), key=lambda marker: marker.sample)
 
     @property
@@ -242,6 +255,7 @@ class Recording:
 
     @property
     def start_time(self) -> datetime | None:
+        """When the first sample was taken; None if that is not known."""
         return self.time_at(0)
 
     def time_at(self, sample: float) -> datetime | None:
@@ -297,7 +311,7 @@ class Recording:
         return 1e6 * (samples / self.sample_rate_hz / seconds - 1) if seconds >= _LEAST_DRIFT_S else None
 
     def spans(self, flag: int) -> list[tuple[int, int]]:
-        """The `(start, stop)` of each stretch marked `MISSING`, `LEAD_OFF` or `CLIPPED`. Decodes nothing."""
+        """The `(start, stop)` of each stretch with a `flag`: `MISSING`, `LEAD_OFF` or `CLIPPED`. Decodes nothing."""
         flag = as_whole(flag, "flag", 0, 255)
         if flag not in self._spans:
             merged: list[tuple[int, int]] = []
@@ -326,7 +340,7 @@ class Recording:
             yield covered, self.samples
 
     def settled_samples(self, decoder: str = DEFAULT_DECODER) -> int:
-        """The samples before this are final, unless a gap among them is filled later."""
+        """The samples before this are final with that `decoder`, unless a gap among them is filled later."""
         decoder = check_decoder_name(decoder)
         return self.samples if self.finished else max(self.samples - self._lookahead_samples(decoder), 0)
 
@@ -358,7 +372,7 @@ class Recording:
         return Trace(values, flags, self.sample_rate_hz, start, self.unit)
 
     def blocks(self, start: int = 0, stop: int | None = None, decoder: str = DEFAULT_DECODER) -> Iterator[Trace]:
-        """As `read`, in pieces of bounded size."""
+        """As `read`, with the same `start`, `stop` and `decoder`, but in pieces of bounded size."""
         start, stop = self._clamp(start, stop)
         decoder = check_decoder_name(decoder)
         firsts = range(start, stop, _BLOCK_SAMPLES)
@@ -375,7 +389,7 @@ class Recording:
         return beats_of(read, span, self.outages, self.sample_rate_hz).between(start, stop)
 
     def audit(self, decoder: str = DEFAULT_DECODER) -> Audit | None:
-        """The error measured on the audit windows; None if there are none."""
+        """The error of `decoder`, measured on the audit windows; None if there are none."""
         decoder = check_decoder_name(decoder)
         self._decoders_used.add(decoder)
         return self._auditor.measure(decoder)

@@ -1,4 +1,4 @@
-"""The papers' schemes that the node does not run, for study on the host. Public: docs/decoders.md describes them."""
+"""The papers' schemes that the node does not run, for study on the host. Public: docs/papers.md describes them."""
 
 from ecg_host.schemes.codecs import Coded, difference_codec, wavelet_codec
 from ecg_host.schemes.cut_and_align import Mask, cut_and_align, qrs_mask

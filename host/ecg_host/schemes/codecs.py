@@ -20,13 +20,21 @@ _HEADER_BITS = 96  # the step as a float32, and two sizes
 
 @dataclass(frozen=True, eq=False)
 class Coded:
-    values: Floats  # as the receiver has them
-    bits: int  # all that was sent, the Huffman tables included
-    step: float  # of the quantizer
+    """What a codec delivered, and at what cost.
+
+    Args:
+        values: as the receiver has them.
+        bits: all that was sent, the Huffman tables included.
+        step: of the quantizer.
+    """
+
+    values: Floats
+    bits: int
+    step: float
 
 
 def difference_codec(measurements: ArrayLike, *, bits: int = 9) -> Coded:
-    """Send each window's measurements, one window a row, as differences from the last, quantized to `bits`."""
+    """Send each window's `measurements`, one window a row, as differences from the last, quantized to `bits`."""
     values = finite_array(measurements, "measurements", (2,))
     bits = as_whole(bits, "bits", 3, 24)
     # Rounding before the subtraction keeps errors from adding up, and can make a difference one level larger.
@@ -42,7 +50,9 @@ def wavelet_codec(
 ) -> Coded:
     """Send the largest `kept_share` of each window's wavelet coefficients, and the runs of zeros between them.
 
-    They are quantized to `bits`. With None the step is the threshold, which takes far fewer bits for the same error.
+    `windows` holds one a row, and each is split into `levels` bands of that `wavelet`, by PyWavelets' name for it.
+    The coefficients are quantized to `bits`. With None the step is the threshold, which takes far fewer bits for the
+    same error.
     """
     values = finite_array(windows, "windows", (1, 2))
     kept_share = as_number(kept_share, "kept_share", 0, 1)

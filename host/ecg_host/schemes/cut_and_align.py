@@ -26,15 +26,28 @@ _MOST_SAMPLES = 50_000_000  # as many as a `Recording` reads at once
 
 @dataclass(frozen=True, eq=False)
 class Mask:
-    kept: NDArray[np.bool_]  # one a sample
-    qrs: NDArray[np.bool_]  # the kept samples inside a complex, without its first and last
+    """Which samples of a signal are sent, as `qrs_mask` chose them.
+
+    Args:
+        kept: a boolean for each sample.
+        qrs: the kept samples inside a complex, without its first and last.
+        beats: the R peaks' indices.
+        sample_rate_hz: of the signal.
+        bits: what a receiver needs to make the same mask: the beats' places and the seed.
+    """
+
+    kept: NDArray[np.bool_]
+    qrs: NDArray[np.bool_]
     beats: Counts
     sample_rate_hz: float
-    bits: int  # what a receiver needs to make the same mask: the beats' places and the seed
+    bits: int
 
 
 def qrs_mask(samples: int, beats: ArrayLike, sample_rate_hz: float, kept_share: float, *, seed: int = 1) -> Mask:
-    """Keep `kept_share` of the samples: those around `beats`, the R peaks' indices, and others at jittered steps."""
+    """Keep `kept_share` of a signal's `samples`, which were taken at `sample_rate_hz`.
+
+    It keeps those around `beats`, the R peaks' indices, and others at steps that `seed` jitters.
+    """
     places = np.unique(finite_array(beats, "beats", (1,)).clip(-1, _MOST_SAMPLES).astype(np.int64))
     kept_share = as_number(kept_share, "kept_share", 0.01, 1)
     sample_rate_hz = as_number(sample_rate_hz, "sample_rate_hz", 100, 1000)
@@ -56,8 +69,9 @@ def qrs_mask(samples: int, beats: ArrayLike, sample_rate_hz: float, kept_share: 
 
 
 def cut_and_align(kept_values: ArrayLike, mask: Mask) -> Floats:
-    """The whole signal, from `signal[mask.kept]`: a beat a row, with the least l1 norm in two-dimensional frequency.
+    """The whole signal, from the `kept_values` that a `mask` leaves of it, which are `signal[mask.kept]`.
 
+    It is laid out with a beat a row, and filled in with the least l1 norm in two-dimensional frequency.
     Three things differ from the paper, as each lowers the error. The padding after a short beat is left free, not
     zero. The complexes, which are known and not sparse in frequency, are bridged by straight lines until the end. And
     the norm weighs high frequencies more.

@@ -18,8 +18,9 @@ MATRIX_KINDS = ("gaussian", "bernoulli", "bernoulli-sparse", "demodulator", "sca
 def sensing_matrix(
     kind: str, measurements: int, window: int, *, seed: int = 1, ones: int = 4, density: float = 0.25
 ) -> Floats:
-    """Φ, of shape `(measurements, window)`.
+    """Φ, with as many rows as `measurements` and as many columns as a `window` has samples.
 
+    `kind` is one of `MATRIX_KINDS`, and `seed` fixes its random entries.
     `ones` is the count in each column of "scattered", the node's own matrix. `density` is the chance of a 1 in
     "bernoulli-sparse". Each row of "demodulator" adds one run of samples, under random signs.
     """
@@ -52,7 +53,16 @@ def recover(
     step_mv: float = 0.0,
     **options: Any,
 ) -> Floats:
-    """The windows, one a row, that `decoder` rebuilds from `windows @ matrix.T`, quantized at `step_mv`."""
+    """Rebuild windows of signal, one a row.
+
+    Args:
+        decoder: one of `ecg_host.DECODER_NAMES`.
+        matrix: Φ, of shape `(m, n)`.
+        measurements_mv: `windows @ matrix.T`, as the receiver has it.
+        sample_rate_hz: of the signal.
+        step_mv: the step to which the measurements were rounded, or 0 if they are exact.
+        options: those that docs/decoders.md lists for that decoder.
+    """
     measured = finite_array(measurements_mv, "measurements_mv", (1, 2))
     step_mv = as_number(step_mv, "step_mv", 0)
     built = make_decoder(decoder, matrix, sample_rate_hz, **options)

@@ -12,7 +12,10 @@ _MOST_PAYLOAD_BYTES = 255
 
 
 def radio_power_mw(bytes_per_s: float, *, interval_s: float = 1.0) -> float:
-    """The mean power of a radio that sends what has gathered every `interval_s`, and sleeps in between."""
+    """The mean power of a radio that carries `bytes_per_s`.
+
+    It sends what has gathered every `interval_s`, and sleeps in between.
+    """
     bytes_per_s = as_number(
         bytes_per_s, "bytes_per_s", 0, _BYTES_PER_S * _MOST_PAYLOAD_BYTES / (_MOST_PAYLOAD_BYTES + _HEADER_BYTES)
     )
