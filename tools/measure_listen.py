@@ -14,7 +14,7 @@ SPEED = 60
 
 
 def record(data: Data, name: str, profile: str) -> tuple[float, float]:
-    """The bits a sample and the bytes a second of the file that `listen` writes with its defaults, so with the audit."""
+    """The bits a sample and the bytes a second of the file that `listen` writes, with the audit on."""
     lead = data.lead(name, seconds=EXCERPT_S)
     with (
         tempfile.TemporaryDirectory() as folder,

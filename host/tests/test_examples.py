@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+
 from support.nodes import PATIENCE_S, needs_emulator
 
 FOLDER = Path(__file__).parents[2] / "examples"
