@@ -12,7 +12,7 @@ from ecg_host.recording import Recording
 from ecg_host.signals import CLIPPED, LEAD_OFF, MISSING
 from ecg_host.wire.packets import Packet, Parser
 from ecg_node.settings import FILE_NAME
-from ecg_node.spec.profiles import NAMES
+from ecg_node.spec.profiles import NAMES, parameters_for
 from support.nodes import assert_in_place, encoded, let_node_run, needs_emulator, node_on, real_ecg, record, source_of
 
 pytestmark = needs_emulator
@@ -36,13 +36,16 @@ def ecg_then_extremes():
 )
 def test_the_node_sends_the_bytes_that_encode_writes(tmp_path, profile, board, rate_hz, mains):
     source, path = source_of(ecg_then_extremes(), rate_hz), tmp_path / "node.ecgz"
-    seconds = 9000 / rate_hz
+    samples = 9000
+    if profile == "holter":  # only a node's last frame runs on past the end
+        samples += -samples % parameters_for(profile, round(rate_hz), 5000).frame_samples
+    seconds = samples / rate_hz
     with node_on(source, speed=60, board=board, settings={"mains": mains}) as node:
         record(node.port, path, profile=profile, seconds=seconds)
     mains_hz = None if mains == "off" else mains
     reference = encoded(source, tmp_path, profile=profile, seconds=seconds, audit=True, mains_hz=mains_hz)
     assert frame_bodies(path) == frame_bodies(reference.path) != []
-    assert Recording(path).samples == 9000
+    assert Recording(path).samples == samples
 
 
 @pytest.mark.parametrize("board", BOARDS)

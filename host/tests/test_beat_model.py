@@ -126,6 +126,11 @@ def test_a_file_declares_format_2_and_gets_the_network_trained_for_it(tmp_path):
     assert not recording.notices
 
 
+def test_the_first_seconds_of_a_signal_cost_no_more_than_a_signal_of_that_length(tmp_path):
+    cut, short = _file_of(real_ecg(), tmp_path / "a.ecgz", seconds=3), _file_of(real_ecg()[:1080], tmp_path / "b.ecgz")
+    assert cut.path.read_bytes() == short.path.read_bytes()
+
+
 def test_a_reader_is_told_if_noise_has_made_the_step_coarser(tmp_path):
     recording = _file_of(np.random.default_rng(1).integers(-1000, 1000, 1800), tmp_path / "a.ecgz")
     recording.read(decoder="linear")

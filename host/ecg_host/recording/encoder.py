@@ -101,13 +101,21 @@ def make_header(
 
 
 def encode_frames(source: Source, header: Header, samples: int) -> Iterator[list[Frame]]:
-    """The frames that cover the first `samples`, in batches. Like a node's, the last one runs on if the signal does."""
+    """The frames that cover the first `samples`, in batches.
+
+    Like a node's, the last one runs on if the signal does, but for a long frame of the beat model: that would add up to
+    half a minute of bits for signal that nobody asked for.
+    """
     parameters = header.parameters
     frame_samples = parameters.frame_samples
     codec, exact_codec = Codec(parameters), Codec(parameters.exact())
     notch = _notch_for(header, source.sample_bits)
     first_index = 0
-    for counts, flags in _whole_frames(source, frame_samples, samples, _BEAT_BATCH_FRAMES if parameters.beats else 1):
+    if parameters.beats:
+        batches = _whole_frames(source, frame_samples, samples, _BEAT_BATCH_FRAMES, runs_on=False)
+    else:
+        batches = _whole_frames(source, frame_samples, samples)
+    for counts, flags in batches:
         rows = (notch.filter(counts) if notch else counts).reshape(-1, frame_samples)
         audits: dict[int, bytes] = {}
         if every := header.audit_every_frames:
@@ -156,12 +164,12 @@ def _found_mains_hz(source: Source, header: Header, samples: int) -> int:
 
 
 def _whole_frames(
-    source: Source, frame_samples: int, samples: int, least_frames: int = 1
+    source: Source, frame_samples: int, samples: int, least_frames: int = 1, runs_on: bool = True
 ) -> Iterator[tuple[Counts, Flags]]:
     """Batches of frames with a count for every sample. Only the flags end where the signal does."""
     held_count = 0
     batch_samples = max(_BATCH_SAMPLES // frame_samples, least_frames) * frame_samples
-    for counts, flags in _batches(source, batch_samples, samples + -samples % frame_samples):
+    for counts, flags in _batches(source, batch_samples, samples + (-samples % frame_samples if runs_on else 0)):
         counts = np.pad(_hold_through_gaps(counts, flags, held_count), (0, -len(counts) % frame_samples), "edge")
         held_count = int(counts[-1])
         yield counts, flags
