@@ -22,7 +22,6 @@ from ecg_host.recording.encoder import encode_source
 from ecg_host.signals import Source
 
 DAY_S = 86400
-SCREENSHOT_AT_S = 32700
 HAS_TRACE = "() => !['', 'Not decoded yet'].includes(document.querySelector('.quality')?.textContent ?? '')"
 IS_COMPLETE = """() => document.querySelector('.progress').textContent === ''
     && /^0:00 to 24:00:00 .* analysed$/.test(document.querySelector('.extent').textContent)"""
@@ -66,12 +65,11 @@ def time_an_opening(page: Page, path: Path, decoder: str, with_jumps: bool, scre
                 jumps_ms = [page.evaluate(JUMP_MS, tile) for tile in range(400, 8640, 800)]
                 print(f"  a jump, median: {statistics.median(jumps_ms):.0f} ms")
             if screenshot:
-                page.goto(f"{url}#t={SCREENSHOT_AT_S}")
                 page.keyboard.press("v")
                 page.wait_for_selector(".found:not(:empty)")
                 page.wait_for_function(HAS_TRACE)
                 page.wait_for_timeout(3000)
-                page.screenshot(path=screenshot, full_page=True)
+                page.screenshot(path=screenshot)
         finally:
             host.send_signal(signal.SIGTERM)
 

@@ -139,5 +139,7 @@ def test_an_unknown_time_of_day_is_never_guessed(page, tmp_path):
         go_to(page, "23:58:30", by_clock=True)
         expect(page.locator("#go-problem")).to_contain_text("Nothing in this recording is known")
         press(page, "Escape")
+        page.goto(url + "#t=7")  # only the address changes
+        expect(page.locator(".time-of-day")).to_have_text("clock 23:58:07")
         go_to(page, "3:00:05", by_clock=True)
         expect(page.locator(".position")).to_have_text("3:02:05")

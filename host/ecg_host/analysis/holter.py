@@ -91,14 +91,14 @@ class Holter:
     def poincare(self) -> list[tuple[int, int, int]]:
         """`(interval, next interval, count)` in ms, for normal intervals that share a beat. Near points are pooled.
 
-        The longest thousandth is drawn in to the edge of the rest, as one pause would shrink a day to a dot.
+        The longest thousandth is left out, as one pause would shrink a day to a dot.
         """
         nn_ms = self.beats.nn_ms
         pairs_ms = np.column_stack([nn_ms[:-1], nn_ms[1:]])
         pairs_ms = pairs_ms[np.isfinite(pairs_ms).all(axis=1)]
         if not len(pairs_ms):
             return []
-        pairs_ms = np.minimum(pairs_ms, np.quantile(pairs_ms, 0.999, method="higher"))
+        pairs_ms = pairs_ms[pairs_ms.max(axis=1) <= np.quantile(pairs_ms, 0.999, method="higher")]
         step_ms = int(np.ptp(pairs_ms) / _POINCARE_STEPS) + 1
         cells, counts = np.unique(np.rint(pairs_ms / step_ms) @ (1, 1j), return_counts=True)
         points = zip(cells.tolist(), counts.tolist(), strict=True)
