@@ -19,13 +19,14 @@ from ecg_host.errors import EcgError
 from ecg_host.inputs.physionet import Data
 from ecg_host.system.safe_files import staged
 
-STEPS = 20000
+STEPS = 4500
 BATCH = 12
 ROUND_STEPS = 500  # between checkpoints
 ROUND_EXAMPLES = 2000  # new ones in each round: making one costs about as much as a lesson on it
 KEPT_EXAMPLES = 16000
 PEAK_RATE = 4e-3
 WARM_UP_STEPS = 50
+DECAY = (0.272, 2 / 3, 1), (1, 0.63, 0.005)  # shares of the run, and of the peak rate there
 
 
 def train_network(people: People, steps: int, seed: int, checkpoint: Path) -> dict[str, Singles]:
@@ -50,7 +51,7 @@ def train_network(people: People, steps: int, seed: int, checkpoint: Path) -> di
             losses = model.losses_of(model.logits_of(network, signs * inputs), targets)
             losses.sum().backward()
             torch.nn.utils.clip_grad_norm_(network.parameters(), 0.3, error_if_nonfinite=True)
-            rate = PEAK_RATE * min(step / WARM_UP_STEPS, 1, (1 - step / steps) / 0.8 + 0.005)
+            rate = PEAK_RATE * min(step / WARM_UP_STEPS, float(np.interp(step / steps, *DECAY)))
             muon.step(matrices, momenta, rate)
             adam.param_groups[0]["lr"] = rate
             adam.step()

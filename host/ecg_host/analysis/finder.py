@@ -15,7 +15,7 @@ from ecg_host.signals import MISSING, Trace
 
 SETTLING_S = 5.0  # a beat is final once this much signal has followed it
 # A stretch that is searched with this much signal around it has the beats that the whole recording has there.
-CONTEXT_BEFORE_S = 45.0
+CONTEXT_BEFORE_S = 36 + LONGEST_PAUSE_S  # scaling looks back 12 s, the network 18 s more, and the decisions 6 s
 CONTEXT_AFTER_S = SETTLING_S + LONGEST_PAUSE_S + 1
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 50, 50_000
 _CHUNK_S = 600.0  # searched at once, which bounds the memory

@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
 from ecg_host.signals import Counts, Floats
 from training.beats.people import EITHER, NORMAL, RATE_HZ, VENTRICULAR, People, Person
@@ -23,7 +24,7 @@ class Heart:
     values: Floats  # at TIME_S
     beats_s: Floats
     kinds: Counts
-    is_readable: bool = True  # False if there is no heart, or none that the detector is meant for
+    is_readable: bool | NDArray[np.bool_] = True  # False where there is no heart that the detector is meant for
 
 
 def no_beats(values: Floats) -> Heart:
@@ -36,19 +37,21 @@ def pick(random: Generator, items: Sequence[_Item]) -> _Item:
 
 def draw_heart(random: Generator, people: People) -> Heart:
     choice = random.random()
-    if choice < 0.04:
+    if choice < 0.05:
         return _out_of_range(random, people)
-    if choice < 0.56:
+    if choice < 0.54:
         heart = _recorded(random, people, 1.0 if random.random() < 0.3 else log_uniform(random, 0.7, 1.45))
     elif choice < 0.60:
-        heart = _recorded(random, people, log_uniform(random, 0.45, 2.8))
+        heart = _recorded(
+            random, people, log_uniform(random, 1.5, 3.3) if choice < 0.58 else log_uniform(random, 0.35, 0.7)
+        )
     else:
         heart = _composed(
             random, people, log_uniform(random, 45, 130) if choice < 0.86 else log_uniform(random, 22, 270)
         )
     if _rate_bpm(heart) > 280:
         return no_beats(heart.values)
-    return _with_pause(random, heart) if random.random() < 0.07 else heart
+    return _with_pause(random, heart) if random.random() < 0.09 else heart
 
 
 def _rate_bpm(heart: Heart) -> float:
@@ -59,7 +62,7 @@ def _out_of_range(random: Generator, people: People) -> Heart:
     """A small animal's rate, where finding only some of the beats would give a plausible wrong number."""
     while True:
         if random.random() < 0.6:
-            heart = _recorded(random, people, log_uniform(random, 3, 10))
+            heart = _recorded(random, people, log_uniform(random, 3, 12))
         else:
             heart = _composed(random, people, log_uniform(random, 300, 750), log_uniform(random, 0.2, 1))
         if _rate_bpm(heart) > 300:
@@ -125,6 +128,7 @@ def _composed(random: Generator, people: People, bpm: float, width: float = 1.0)
     is_fibrillating = random.random() < 0.15
     beats_s, kinds = _rhythm(random, 60 / bpm, is_fibrillating, has_ectopy=bpm < 160 and random.random() < 0.6)
     values = np.zeros(len(TIME_S))
+    early_size = random.uniform(0.7, 1.15)  # a beat that comes early from the atria is often a little different
     p_wave = usual * np.interp(_SHAPE_S, (-0.1, -0.07), (1, 0))
     if is_fibrillating:
         usual = usual - p_wave
@@ -139,6 +143,7 @@ def _composed(random: Generator, people: People, bpm: float, width: float = 1.0)
     # The other waves draw closer as the rate rises, and the QRS complex keeps its width.
     closeness = min((60 / bpm / 0.8) ** random.uniform(0.5, 0.9), 1.15) * random.uniform(0.85, 1.15)
     breath = 1 + random.uniform(0, 0.25) * np.sin(random.uniform(0.8, 2.5) * beats_s + random.uniform(0, 7))
+    breath *= np.where(np.diff(beats_s, prepend=-np.inf) < 0.8 * 60 / bpm, early_size, 1)
     for beat_s, kind, size in zip(beats_s, kinds, breath, strict=True):
         _add(values, size * (usual if kind == NORMAL else pick(random, ectopic)), beat_s, width, closeness)
     inside = (beats_s >= 0) & (beats_s < SECONDS)
@@ -148,7 +153,10 @@ def _composed(random: Generator, people: People, bpm: float, width: float = 1.0)
 def _rhythm(random: Generator, interval_s: float, is_fibrillating: bool, has_ectopy: bool) -> tuple[Floats, Counts]:
     spread = 0.22 if is_fibrillating else log_uniform(random, 0.003, 0.08)
     ectopic_share = pick(random, (0.08, 0.15, 0.4, 0.9)) if has_ectopy else 0
-    run_share, early_share = pick(random, (0, 0, 0.2, 0.55)), pick(random, (0, 0, 0.05, 0.25))
+    run_share, early_share = (
+        pick(random, (0, 0, 0.2, 0.55) if ectopic_share < 0.5 else (0, 0.1)),
+        pick(random, (0, 0, 0.05, 0.25)),
+    )
     coupling = random.uniform(0.5, 0.92)
     beats_s, kinds = [-random.uniform(0, interval_s)], [NORMAL]
     while beats_s[-1] < SECONDS + 0.3:
@@ -175,8 +183,11 @@ def _add(values: Floats, shape: Floats, beat_s: float, width: float, closeness: 
 
 def _usual_shape(random: Generator, people: People) -> Floats:
     choice = random.random()
-    if choice > 0.15:
-        return _cut_shape(random, people.ludb if choice > 0.35 else people.mitdb, NORMAL)
+    if choice > 0.8:  # broad, as in a bundle branch block: only its being the usual beat makes it no ectopic one
+        p_wave = _bumps((random.uniform(-0.24, -0.16), random.uniform(0.02, 0.035), random.uniform(-0.05, 0.15)))
+        return _ventricular_shape(random, people) + p_wave
+    if choice > 0.13:
+        return _cut_shape(random, people.ludb if choice > 0.3 else people.mitdb, NORMAL)
     spread = log_uniform(random, 0.006, 0.018)
     return _bumps(
         (random.uniform(-0.22, -0.13), random.uniform(0.018, 0.04), random.uniform(0, 0.25)),

@@ -10,7 +10,7 @@ from ecg_host.signals import Counts, Floats
 
 RATE_HZ = MITDB_RATE_HZ
 # Training people whom the detector never sees. Its thresholds were chosen on them.
-VALIDATION_RECORDS = ("105", "116", "214", "221", "228")
+VALIDATION_RECORDS = ("105", "116", "214")
 LUDB_VALIDATION_RECORDS = LUDB_RECORDS[9::10]
 VALIDATION_NOISE_S = 120  # the end of each noise's training half
 

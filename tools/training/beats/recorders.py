@@ -42,7 +42,7 @@ def draw_examples(random: Generator, people: People, count: int) -> list[Example
 
 
 def _disturbed(random: Generator, people: People) -> Heart:
-    if random.random() < 0.11:
+    if random.random() < 0.15:
         return no_beats(_amplified(random, _no_heart(random, people)))
     heart = draw_heart(random, people)
     values, height = heart.values, _height(heart)
@@ -53,10 +53,13 @@ def _disturbed(random: Generator, people: People) -> Heart:
         ratio_db = random.uniform(-4, 12) if random.random() < 0.6 else random.uniform(10, 30)
         noise = _noise(random, people) * height / np.sqrt(8) / 10 ** (ratio_db / 20)
         values = values + (noise * _burst(random) * log_uniform(random, 1, 3) if random.random() < 0.3 else noise)
-    if random.random() < 0.06:  # the heart is lost for a while
+    if random.random() < 0.08:  # the heart is lost for a while
         lost = _burst(random) > 0.5
-        values = np.where(lost, 3 * height * _noise(random, people) * log_uniform(random, 0.1, 2), values)
-        # Its beats stay in the labels, so the network is wrong there, and learns that this cannot be read.
+        values = np.where(lost, height * _noise(random, people) * log_uniform(random, 0.2, 5), values)
+        is_seen = np.interp(heart.beats_s, TIME_S, lost) < 0.5
+        heart = replace(
+            heart, beats_s=heart.beats_s[is_seen], kinds=heart.kinds[is_seen], is_readable=~lost & heart.is_readable
+        )
     if random.random() < 0.15:
         hum_hz = pick(random, (50, 60)) + random.normal(0, 0.2)
         values = values + height * log_uniform(random, 0.01, 1) * np.sin(2 * np.pi * hum_hz * TIME_S)
@@ -84,13 +87,16 @@ def _noise(random: Generator, people: People) -> Floats:
     """Recorded or made up, with a standard deviation of 1 in an average second."""
     choice = random.random()
     if choice < 0.85:
-        leads = people.noises["em" if choice < 0.55 else "ma" if choice < 0.75 else "bw"]
+        leads = people.noises["em" if choice < 0.53 else "ma" if choice < 0.72 else "bw"]
         at = TIME_S * RATE_HZ * log_uniform(random, 0.7, 1.5)
         length, angle = int(at[-1]) + 2, random.uniform(0, 2 * np.pi)
         start = random.integers(leads.shape[1] - length)
         noise = np.array([np.cos(angle), np.sin(angle)]) @ leads[:, start : start + length]
         noise = np.interp(at, np.arange(length), noise)[:: pick(random, (1, 1, -1))]
-    elif choice < 0.94:
+    elif choice < 0.88:  # static, and a loose wire: spikes too narrow for a heart
+        is_spike = random.random(len(TIME_S)) < log_uniform(random, 0.5, 100) / RATE_HZ
+        noise = is_spike * random.laplace(size=len(TIME_S)) ** random.integers(1, 4) / 2
+    elif choice < 0.95:
         low_hz = log_uniform(random, 0.3, 30)
         band = butter(1, (low_hz, min(low_hz * log_uniform(random, 1.5, 100), 170)), "band", fs=RATE_HZ)
         noise = lfilter(*band, random.normal(size=len(TIME_S)))
@@ -98,21 +104,21 @@ def _noise(random: Generator, people: People) -> Floats:
         jumps = random.normal(size=len(TIME_S)) * (random.random(len(TIME_S)) < log_uniform(random, 0.2, 3) / RATE_HZ)
         noise = lfilter([1], [1, -np.exp(-1 / (RATE_HZ * log_uniform(random, 0.08, 2)))], jumps)
     return np.asarray(
-        (noise - noise.mean()) / (noise.reshape(SECONDS, -1).std(axis=1).mean() + 1e-3 * noise.std() + 1e-9)
+        (noise - noise.mean()) / (noise.reshape(SECONDS, -1).std(axis=1).mean() + 0.05 * noise.std() + 1e-9)
     )
 
 
 def _no_heart(random: Generator, people: People) -> Floats:
     choice, hiss = random.random(), random.normal(size=len(TIME_S))
-    cycles = log_uniform(random, 0.2, 6 if random.random() < 0.6 else 70) * TIME_S + random.random()
-    if choice < 0.55:
+    cycles = log_uniform(random, 0.2, 6 if random.random() < 0.6 else 170) * TIME_S + random.random()
+    if choice < 0.65:
         values = _noise(random, people) * 0.3
-    elif choice < 0.67:  # a last bit that flickers
+    elif choice < 0.73:  # a last bit that flickers
         held = hiss.repeat(pick(random, (1, 1, 2, 3, 10, 40)))[: len(TIME_S)]
         return 0.005 * (np.sign(held) if random.random() < 0.5 else 1) * (np.abs(held) > random.uniform(0.3, 3.2))
-    elif choice < 0.80:
+    elif choice < 0.84:
         values = np.sin(2 * np.pi * cycles)
-    elif choice < 0.92:
+    elif choice < 0.93:
         swings = np.sin(2 * np.pi * cycles) * log_uniform(random, 1.5, 300)
         values = pick(random, (swings.clip(-1, 1), cycles % 1, np.abs(cycles % 1 - 0.5)))
     elif choice < 0.97:  # from rail to rail

@@ -45,8 +45,8 @@ def network_input(grid: Floats) -> Singles:
     waves = without_baseline(grid)
     sharp = np.abs(grid - smoothed(grid, 0.2)) + _ROUNDING_ERROR * np.abs(grid)
     peaks = _around(sharp.reshape(-1, POINTS_PER_STEP).max(axis=1), before_s=1.2, after_s=0.3).max(axis=1)
-    lasting = _mean_around(peaks, before_s=10, after_s=0.2) + _LEAST_SCALE
-    latest = _mean_around(peaks, before_s=0.4, after_s=0.2) + 0.1 * lasting
+    lasting = mean_around(peaks, before_s=10, after_s=0.2) + _LEAST_SCALE
+    latest = mean_around(peaks, before_s=0.4, after_s=0.2) + 0.1 * lasting
     scales = np.stack([lasting, latest], axis=1).repeat(POINTS_PER_STEP, axis=0)
     return np.arcsinh((3 * waves[:, None] / scales).clip(-100, 100).astype(np.float32))
 
@@ -88,7 +88,8 @@ def _around(steps: Floats, before_s: float, after_s: float) -> Floats:
     return sliding_window_view(np.pad(steps, (before, after)), before + after + 1)
 
 
-def _mean_around(steps: Floats, before_s: float, after_s: float) -> Floats:
+def mean_around(steps: Floats, before_s: float, after_s: float) -> Floats:
+    """The mean of a value a step over this much time around each step, as far as there is any."""
     before, after = round(before_s * STEP_HZ), round(after_s * STEP_HZ)
     totals = np.convolve(steps, np.ones(before + after + 1))[after : after + len(steps)]
     index = np.arange(len(steps))

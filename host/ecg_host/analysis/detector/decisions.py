@@ -11,7 +11,7 @@ from ecg_host.analysis.detector.conditioning import (
     GRID_HZ,
     POINTS_PER_STEP,
     STEP_HZ,
-    Singles,
+    mean_around,
     network_input,
     on_grid,
     qrs_band,
@@ -23,6 +23,8 @@ from ecg_host.signals import Counts, Floats
 LEAST_BEAT_CHANCE = 0.5
 LEAST_READABLE = 0.3
 LEAST_READABLE_BESIDE = 0.75  # within a second of what is unreadable
+LEAST_MEAN_READABLE = 0.4
+SURELY_READABLE = 0.9
 _REFRACTORY_STEPS = 5
 _QRS_REACH = round(0.08 * GRID_HZ)
 _LEAST_LEVELS = 4  # of the converter, that a beat must span
@@ -52,7 +54,7 @@ def decide(
     time_s = (first_step / STEP_HZ + points / GRID_HZ).round(6)
     at = np.rint(time_s * rate_hz).astype(np.int64) - first_sample
 
-    is_unreadable = _unreadable(outputs.readable)
+    is_unreadable = _unreadable(outputs.readable.astype(np.float64))
     is_unreadable[steps[_is_too_fast(time_s)]] = True
     is_kept = ~is_unreadable[steps] & (at >= 0) & (at < len(values)) & ~is_hole.take(at, mode="clip")
     is_kept &= _is_tall(snippets(values, at, round(0.1 * rate_hz), round(0.1 * rate_hz)), least_height)
@@ -74,10 +76,13 @@ def _peaks(bumps: Floats) -> tuple[Counts, Counts]:
     return steps[is_beat], near[is_beat]
 
 
-def _unreadable(readable: Singles) -> NDArray[np.bool_]:
-    """Noise has no sharp edge, and a lucky second in the middle of it proves nothing."""
+def _unreadable(readable: Floats) -> NDArray[np.bool_]:
+    # Noise has no sharp edge, so beside it the signal has to be clearer than elsewhere.
     is_beside = np.convolve(readable < LEAST_READABLE, np.ones(2 * STEP_HZ + 1))[STEP_HZ:-STEP_HZ] > 0
-    return np.asarray(is_beside & (readable < LEAST_READABLE_BESIDE))
+    # A lucky second in the middle of noise proves nothing, unless it is the start of clear signal.
+    is_amid_noise = mean_around(readable, before_s=6, after_s=1.5) < LEAST_MEAN_READABLE
+    is_clear_ahead = mean_around(readable, before_s=0, after_s=1.5) > SURELY_READABLE
+    return np.asarray((is_beside & (readable < LEAST_READABLE_BESIDE)) | (is_amid_noise & ~is_clear_ahead))
 
 
 def _is_too_fast(time_s: Floats) -> NDArray[np.bool_]:

@@ -25,8 +25,11 @@ LAYER_TAPS = (
     (-4, 0, 4),
     (-1, 0, 1),
 )
-MEMORY_LAYER = 4  # before this one, the mean of the recent past is added: what this wearer's signal is usually like
-MEMORY_STEPS = 6 * STEP_HZ
+# Before these layers a mean of the recent past is added, over steps that the network picks: the wearer's usual beat.
+MEMORY_LAYERS = (4, 8)
+MEMORY_STEPS = 7 * STEP_HZ
+MEMORY_CHANNELS = 24
+LEAST_ATTENTION = 0.5
 BEAT_WIDTH_STEPS = 1.0  # the standard deviation of the bump that marks a beat
 
 
@@ -54,8 +57,11 @@ def run(inputs: Singles) -> Outputs:
     state = patches.reshape(len(patches), -1) @ trained["stem.weight"].T + trained["stem.bias"]
     for index, taps in enumerate(LAYER_TAPS):
         active = np.maximum(state, 0)
-        if index == MEMORY_LAYER:
-            state += _recent_mean(active) @ trained["memory.weight"].T
+        if index in MEMORY_LAYERS:
+            attention = _sigmoid(active @ trained[f"attend{index}.weight"].T + trained[f"attend{index}.bias"])
+            features = active @ trained[f"store{index}.weight"].T
+            usual = _recent_sum(attention * features) / (_recent_sum(attention) + LEAST_ATTENTION)
+            state += np.hstack([usual, np.abs(features - usual)]) @ trained[f"recall{index}.weight"].T
             active = np.maximum(state, 0)
         state += trained[f"layers.{index}.bias"]
         for tap, matrix in zip(taps, np.hsplit(trained[f"layers.{index}.weight"], len(taps)), strict=True):
@@ -65,11 +71,10 @@ def run(inputs: Singles) -> Outputs:
     return Outputs(_sigmoid(beat), ventricular, _sigmoid(readable))
 
 
-def _recent_mean(active: Singles) -> Singles:
-    totals = active.cumsum(axis=0, dtype=np.float64)
+def _recent_sum(rows: Singles) -> Singles:
+    totals = rows.astype(np.float64).cumsum(axis=0)
     totals[MEMORY_STEPS:] = totals[MEMORY_STEPS:] - totals[:-MEMORY_STEPS]
-    counts = np.minimum(np.arange(1, len(active) + 1), MEMORY_STEPS)
-    return np.asarray(totals / counts[:, None], np.float32)
+    return totals.astype(np.float32)
 
 
 def _sigmoid(logit: Singles) -> Singles:
