@@ -20,10 +20,10 @@ from ecg_host.analysis.detector.conditioning import (
 from ecg_host.analysis.detector.placement import placed
 from ecg_host.signals import Counts, Floats
 
-LEAST_BEAT_CHANCE = 0.5
-LEAST_READABLE = 0.3
-LEAST_READABLE_BESIDE = 0.75  # within a second of what is unreadable
-LEAST_MEAN_READABLE = 0.4
+LEAST_BEAT_CHANCE = 0.45
+LEAST_READABLE = 0.1
+LEAST_READABLE_BESIDE = 0.5  # within a second of what is unreadable
+LEAST_MEAN_READABLE = 0.55
 SURELY_READABLE = 0.9
 _REFRACTORY_STEPS = 5
 _QRS_REACH = round(0.08 * GRID_HZ)
