@@ -31,7 +31,9 @@ def eventful():
     random = np.random.default_rng(0)
     values = get_toy_ecg()[0][at(0, 220)].copy()
     flags = np.zeros(len(values), np.uint8)
-    values[at(50, 59)], values[at(150, 175)] = values[50 * RATE_HZ], values[150 * RATE_HZ]
+    pause = at(50.1, 59.7)  # from the end of one T wave to that of another
+    values[pause] = np.linspace(values[pause.start], values[pause.stop], pause.stop - pause.start)
+    values[at(150, 175)] = values[150 * RATE_HZ]
     values[at(75, 90)] += random.normal(0, np.linspace(0, 2, 15 * RATE_HZ))
     values[at(100, 100.1)] = values[at(110, 114)] = values[random.random(len(values)) < 0.01] = np.nan
     flags[at(125, 127)], flags[at(135, 135.4)] = LEAD_OFF, CLIPPED

@@ -105,7 +105,7 @@ def test_the_benchmark_counts_against_the_reference_labels(monkeypatch, capsys):
     detection, ventricular = (row for row in rows if row[:1] == ["as recorded"])
     assert (detection[1], detection[-1]) == ("100.00 / 95.00", "no")
     assert ventricular[1:3] == ["66.67", "100.00"]
-    assert ["signal", "ecg-host", "sleepecg", "target", "verdict"] in rows
+    assert ["signal", "ecg-host", "sleepecg", "at least", "within limits"] in rows
 
 
 def test_the_benchmark_adds_noise_at_the_stated_ratio():

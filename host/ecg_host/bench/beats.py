@@ -180,7 +180,7 @@ def _detection(rows: list[Row]) -> Table:
         shares = [_shares(select(rows, signal=signal, detector=detector)) for detector in detectors]
         lines.append([signal, *(f"{found:.2f} / {right:.2f}" for found, right in shares), *_judged(shares[0], target)])
     note = "Sensitivity / positive predictivity in per cent."
-    return Table("Beats", ["signal", *detectors, "target", "verdict"], lines, note)
+    return Table("Beats", ["signal", *detectors, "at least", "within limits"], lines, note)
 
 
 def _ventricular(rows: list[Row]) -> Table:
@@ -188,7 +188,7 @@ def _ventricular(rows: list[Row]) -> Table:
     for signal in TARGETS:
         shares = _shares(select(rows, signal=signal, detector=OURS), "v_")
         lines.append([signal, *shares, *([None, None] if signal in MOTION_DB else _judged(shares, VENTRICULAR_TARGET))])
-    columns = ["signal", "sensitivity", "positive predictivity", "target", "verdict"]
+    columns = ["signal", "sensitivity", "positive predictivity", "at least", "within limits"]
     return Table("The V label", columns, lines, f"Fusion and paced beats count neither way. {LABEL_NOTICE}")
 
 
@@ -199,8 +199,8 @@ def _heartless(rows: list[Row]) -> Table:
         per_minute = [60 * row["found"] / row["seconds"] for row in select(rows, signal=ours["signal"])]
         is_met = per_minute[0] < 1 and not ours["has_rate"]
         lines.append([ours["signal"], *per_minute, "yes" if ours["has_rate"] else "no", verdict(is_met)])
-    columns = ["signal", *distinct(rows, "detector"), "a rate shown", "verdict"]
-    return Table("Beats a minute where there is no heart", columns, lines, "The target is under one, and never a rate.")
+    columns = ["signal", *distinct(rows, "detector"), "a rate shown", "within limits"]
+    return Table("Beats a minute where there is no heart", columns, lines, "The limit is under one, and never a rate.")
 
 
 def _timing(rows: list[Row]) -> Table:
@@ -211,11 +211,11 @@ def _timing(rows: list[Row]) -> Table:
             is_met = abs(change_ms) <= MOST_RMSSD_CHANGE_MS
             lines.append([row["record"], row["exact_rmssd_ms"], row["rmssd_ms"], change_ms, verdict(is_met)])
     note = f"Records in which {_STEADY_SHARE:.0%} of beats are sinus beats. It may change by {MOST_RMSSD_CHANGE_MS} ms."
-    return Table("RMSSD in ms", ["record", "lossless", "monitor", "change", "verdict"], lines, note)
+    return Table("RMSSD in ms", ["record", "lossless", "monitor", "change", "within limits"], lines, note)
 
 
 def _speed(rows: list[Row]) -> Table:
     ours = select(rows, signal=CLEAN, detector=OURS)
     speed = round(sum(row["seconds"] for row in ours) / max(sum(row["cpu_s"] for row in ours), 1e-3))
     lines: list[list[Cell]] = [[speed, LEAST_SPEED, verdict(speed >= LEAST_SPEED)]]
-    return Table("Speed", ["times real time", "target", "verdict"], lines, "On one core, without decoding.")
+    return Table("Speed", ["times real time", "at least", "within limits"], lines, "On one core, without decoding.")
