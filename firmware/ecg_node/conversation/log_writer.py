@@ -12,8 +12,9 @@ if TYPE_CHECKING:
 
 _PIECE_BYTES = const(128)
 _SLACK_BYTES = const(24)
-_MOST_UNSAVED_MS = const(234000)  # with the wait for an erase, a power cut then costs under four minutes
-_DAY_BYTES_PER_S = const(19)  # well under what 2 MB allow, as a wearer at rest may yet get up
+_MOST_UNSAVED_MS = const(233000)  # with the wait for an erase, a power cut then costs under four minutes
+_QUIET_BYTES_PER_S = const(19)  # well under what 2 MB allow for a day, as a wearer at rest may yet get up
+_QUIET_FOR_S = const(4 * 3600)
 _FILL = b"\xff" * 32
 
 
@@ -88,10 +89,9 @@ class LogWriter:
         return self._log.saved != self._log.end and frames > _MOST_UNSAVED_MS // self._stream.frame_ms
 
     def _save(self) -> None:
-        """A signal that is quiet enough to last the day anyway fills its block up, which spares an erase."""
-        log = self._log
-        spent_bytes = log.end + log.block_left_bytes - self._stream_start
-        if spent_bytes > self._stream.backlog.next_frame * (_DAY_BYTES_PER_S * self._stream.frame_ms // 1000):
+        """A signal that has proved quiet enough to last the day anyway fills its block up, which spares an erase."""
+        log, seconds = self._log, self._stream.backlog.next_frame * (self._stream.frame_ms // 1000)
+        if seconds < _QUIET_FOR_S or log.end - self._stream_start > _QUIET_BYTES_PER_S * seconds:
             log.save()
         while log.saved != log.end:
             log.append(_FILL, min(len(_FILL), log.block_left_bytes))

@@ -15,7 +15,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_SPARE_BLOCKS = const(4)  # for the last frames, the folders' growth, and the settings
+_SPARE_BLOCKS = const(3)  # for the last frames, the folders' growth, and the settings
 _MOST_FILES = const(32)  # littlefs slows down with the square of a folder's entries
 _LEAST_FILE_BLOCKS = const(2)
 _LAST_POSITION = const(0x3F000000)  # commands carry small ints only
