@@ -142,8 +142,9 @@ def _start_time(record_line: list[str]) -> datetime | None:
 
 
 def _link(target: Path, link: Path) -> None:
-    for make in (os.symlink, os.link):  # Windows may allow neither
+    for make in (os.symlink, os.link):  # Windows may allow neither, and Wine only pretends to
         with suppress(OSError):
             make(target, link)
+        if link.is_file():
             return
     shutil.copyfile(target, link)
