@@ -14,8 +14,9 @@ if TYPE_CHECKING:
 
 _MOST_BYTES = const(24 * 1024)
 _STEP_BYTES = const(512)
-# Left free for commands, connections and the next stream. With the second, `classic` may start only once.
-_SPARE_BYTES = (8192, 3072)
+# Left free in one piece, for commands, connections and the next stream. With less than the first, a stream of `classic`
+# may start only once. Even with none, the gaps between other things leave room for a command.
+_SPARE_BYTES = (8192, 3072, 0)
 _RELEASE_SLICE_FRAMES = const(16)
 
 

@@ -23,9 +23,8 @@ class Folder:
 
 
 def prefer_archive():
-    archive = bytearray()
     with open("archive.bin", "rb") as file:
-        while piece := file.read(4096):
-            archive += piece
-    vfs.mount(Folder(bytes(archive)), "/installed")
+        size = file.seek(0, 2)
+        file.seek(0)
+        vfs.mount(Folder(file.read(size)), "/installed")
     sys.path.insert(0, "/installed")

@@ -168,10 +168,12 @@ def main(settings, board="stm32", heap_limit_bytes=0, left_for_backlog_bytes=0, 
     if from_archive:
         from installed import prefer_archive
 
+        heap.make_room_for_names()
         prefer_archive()
     world = World(board, **events)
     world.ballast = heap.fill_but_for(heap_limit_bytes) if heap_limit_bytes else None
     before = heap.used_bytes()
+    world.pools = heap.pools_of_names() if from_archive else None
 
     from ecg_node import app, boards
     from ecg_node.conversation import stream
