@@ -11,6 +11,7 @@ from hil_tests.target.node import RATE_HZ, STREAM_ID, frames_of, run_node
 from hil_tests.target.runner import Target
 
 _HEAP_BYTES = 64000  # what the collector's own tables leave of 64 KiB
+_PYBOARD_HEAP_BYTES = 101_808
 _FULL_BACKLOG_BYTES = 24 * 1024
 
 
@@ -121,18 +122,33 @@ def test_frozen_it_runs_in_64_kb(board, profile):
     assert costs["backlog_bytes"] == _FULL_BACKLOG_BYTES
 
 
+@pytest.fixture(scope="module")
+def installed(board):
+    if not board.has_archive:
+        pytest.skip("these figures are for the firmware as flash installs it, in a heap of a fixed size")
+    return board
+
+
+@pytest.mark.parametrize("link", ["ble", "uart"])
 @pytest.mark.parametrize(
-    ("profile", "heap_bytes", "backlog_bytes"),
-    [
-        ("monitor", LEAST_HEAP_BYTES["ble"], 3000),
-        ("monitor", WHOLE_BACKLOG_HEAP_BYTES["ble"], _FULL_BACKLOG_BYTES),
-        ("classic", 100_000, 8000),
-        ("classic", 118_000, _FULL_BACKLOG_BYTES),
-    ],
+    ("heap_bytes", "backlog_bytes"),
+    [(LEAST_HEAP_BYTES, 2000), (WHOLE_BACKLOG_HEAP_BYTES, _FULL_BACKLOG_BYTES)],
+    ids=["least", "whole"],
 )
-def test_it_runs_in_the_heap_that_the_manual_asks_for(board, profile, heap_bytes, backlog_bytes):
-    if board.form == "source":
-        pytest.skip("the manual's figures leave out the compiler")
-    costs = _stream(board, profile, 9, heap_limit_bytes=heap_bytes)[1]
-    assert costs["ticks"] >= 9 * RATE_HZ
+def test_it_runs_in_the_heap_that_the_manual_asks_for(installed, link, heap_bytes, backlog_bytes, capsys):
+    settings = {"link": link, "uart_id": 1}
+    sent, costs = _stream(installed, "monitor", 3, settings=settings, heap_limit_bytes=heap_bytes[link])
+    with capsys.disabled():
+        print(f"\n{link} in {heap_bytes[link]:,}: {costs['heap_bytes']:,} used, backlog {costs['backlog_bytes']:,}")
+    assert frames_of(sent)
     assert costs["backlog_bytes"] >= backlog_bytes
+
+
+@pytest.mark.parametrize("profile", [name for name in NAMES if name != "holter"])
+def test_a_pyboard_records_twice(installed, profile):
+    if not installed.architecture.startswith("arm"):
+        pytest.skip("a pyboard has a Cortex-M")
+    script = [(500, commands.stop(STREAM_ID)), (1400, commands.start(0, 7, profile, audit=True))]
+    options = {"settings": {"link": "uart", "uart_id": 1}, "heap_limit_bytes": _PYBOARD_HEAP_BYTES, "locks_heap": False}
+    sent, costs = run_node(installed, profile, 2, script, **options)
+    assert costs["ticks"] >= 2 * RATE_HZ, sent

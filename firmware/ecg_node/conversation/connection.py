@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _ANSWER_MS = const(15000)
 _PAIR_AND_ANSWER_MS = const(45000)  # the user may have to agree to the pairing
 _QUIET_MS = const(60000)  # a host speaks every few seconds; after this it is gone, and another may need the radio
-_READ_SLICE_BYTES = const(16)  # the usual commands are then read in one turn
+_READ_SLICE_BYTES = const(20)  # the usual commands are then read in one turn
 _BULK_WRITES = const(12)  # in one turn
 _PRESS_REPEATS = const(3)  # statuses that are followed by the button's presses, as any one may be lost
 _BUSY_LOGGING = "it is recording into its flash. `ecg-host fetch --stop` ends that"
@@ -43,7 +43,7 @@ class Connection:
         self._backlog = stream.backlog
         self._rested_at = -1  # the sum of the backlog's ends when there was last nothing to send
         self._peer = 0
-        self._has_peer = False
+        self._has_peer = self._has_only_read = False
         self._heard_ms = ticks_ms()
         self._reply = b""
         self._owes_status = self._is_sending_frame = self._has_just_replied = self._is_held_up = False
@@ -57,28 +57,37 @@ class Connection:
             self._forget_peer()
             self._challenge.new_peer()
             self._has_peer, self._heard_ms = bool(link.peer), ticks_ms()
+        has_read = False
         for _ in range(_READ_SLICE_BYTES):
             byte = self._read_byte()
             if byte < 0:
                 break
+            has_read = True
             if self._feed_reader(byte):
                 self._obey_if_sound()
         if not self._has_peer:
-            return byte >= 0
+            return has_read
         if ticks_diff(ticks_ms(), self._heard_ms) > (_QUIET_MS if self._challenge.is_open else self._answer_ms):
             self._forget_peer()
             link.drop_peer()
+        # Reading and sending would make a long turn together. Only a flood of input makes them share one.
+        self._has_only_read = has_read and not self._has_only_read
+        if self._has_only_read:
+            return True
         if self._desk and self._desk.requests:
             self._send_bulk()
             return True
         # Most turns find nothing new, and looking through all that could be sent would be most of their cost.
         ends = self._backlog.oldest_frame + self._backlog.next_frame
         if ends == self._rested_at and self._presses is self._stream.presses:
-            return byte >= 0
+            return has_read
+        return self._send_and_rest(ends) or has_read
+
+    def _send_and_rest(self, ends: int) -> bool:
         is_answering = self._owes_status or bool(self._reply)  # the host's next command may come at once
         has_more = self._send() or is_answering
         self._rested_at = -1 if has_more else ends
-        return has_more or byte >= 0
+        return has_more
 
     def _forget_peer(self) -> None:
         self._has_peer = self._owes_status = self._is_sending_frame = False

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _BATCH_SAMPLES = const(180)  # fewer, and the calls cost more than the work
 _WRAP = const(0x3FFFFFFF)
 _AUDIT_CODE_BYTES = const(11000)  # of heap, in a profile that is not itself coded as the audit is
-_OTHER_BYTES = const(5000)  # the framer's buffers, and the least that the backlog leaves spare
+_FRAGMENTS_BYTES = const(5000)  # what is free, but in pieces too small for the backlog
 
 
 def _has_room_for_audit(parameters: Parameters, backlog: Backlog) -> bool:
@@ -31,7 +31,7 @@ def _has_room_for_audit(parameters: Parameters, backlog: Backlog) -> bool:
     frame_bytes = max_payload_bytes(parameters) + audit_bytes
     code_bytes = 0 if "ecg_node.codec.banded" in sys.modules else _AUDIT_CODE_BYTES
     gc.collect()
-    return gc.mem_free() >= code_bytes + audit_bytes + (0 if backlog.data else frame_bytes) + _OTHER_BYTES
+    return gc.mem_free() >= code_bytes + audit_bytes + (0 if backlog.data else frame_bytes + _FRAGMENTS_BYTES)
 
 
 class Framer:

@@ -1,5 +1,6 @@
 """The firmware as `ecg-host flash` installs it, in RAM: the archive is read a byte at a time, too slowly for a line."""
 
+import gc
 import io
 import sys
 
@@ -26,5 +27,12 @@ def prefer_archive():
     with open("archive.bin", "rb") as file:
         size = file.seek(0, 2)
         file.seek(0)
-        vfs.mount(Folder(file.read(size)), "/installed")
+        # The copy that is kept takes the lower place, so that the free heap stays in one piece.
+        place, pieces = io.BytesIO(size + 64), io.BytesIO(size)
+        while piece := file.read(1024):
+            pieces.write(piece)
+    place.close()
+    gc.collect()
+    vfs.mount(Folder(pieces.getvalue()), "/installed")
+    pieces.close()
     sys.path.insert(0, "/installed")
