@@ -107,6 +107,29 @@ def test_an_esp32_rests_and_does_not_spin_while_it_streams():
     assert after["cpu_mhz"] == 80
 
 
+_HEAP_FOR_ONE_STREAM = """
+from ecg_node.conversation import stream
+framers = [stream.Framer] * {}
+def make(*arguments):
+    if not framers:
+        raise MemoryError
+    return framers.pop()(*arguments)
+stream.Framer = make
+"""
+
+
+def test_a_heap_that_an_earlier_stream_left_in_pieces_is_emptied_and_one_too_small_is_named(tmp_path):
+    with node_on(board="stm32") as node:
+        (node.folder / "boot.py").write_text(_HEAP_FOR_ONE_STREAM.format(1))
+        node.reboot()
+        for name in ("a.ecgz", "b.ecgz"):
+            record(node.port, tmp_path / name, profile="classic", seconds=2)
+            assert Recording(tmp_path / name).samples == 720
+        (node.folder / "boot.py").write_text(_HEAP_FOR_ONE_STREAM.format(0))
+        with pytest.raises(EcgError, match="too little memory"):
+            record(node.port, tmp_path / "c.ecgz", seconds=2)
+
+
 def test_a_pyboard_d_switches_the_front_ends_supply_on(tmp_path):
     with node_on(board="stm32") as node:
         node.configure(has_switched_supply=True)

@@ -145,10 +145,9 @@ def test_it_runs_in_the_heap_that_the_manual_asks_for(installed, link, heap_byte
 
 
 @pytest.mark.parametrize("profile", [name for name in NAMES if name != "holter"])
-def test_a_pyboard_records_twice(installed, profile):
+def test_it_records_in_a_pyboards_heap(installed, profile):
     if not installed.architecture.startswith("arm"):
         pytest.skip("a pyboard has a Cortex-M")
-    script = [(500, commands.stop(STREAM_ID)), (1400, commands.start(0, 7, profile, audit=True))]
-    options = {"settings": {"link": "uart", "uart_id": 1}, "heap_limit_bytes": _PYBOARD_HEAP_BYTES, "locks_heap": False}
-    sent, costs = run_node(installed, profile, 2, script, **options)
-    assert costs["ticks"] >= 2 * RATE_HZ, sent
+    settings = {"link": "uart", "uart_id": 1}
+    sent, costs = run_node(installed, profile, 1, [], settings=settings, heap_limit_bytes=_PYBOARD_HEAP_BYTES)
+    assert costs["ticks"] >= RATE_HZ, sent

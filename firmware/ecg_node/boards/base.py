@@ -48,6 +48,12 @@ class Board:
         cause = machine.reset_cause() if hasattr(machine, "reset_cause") else -1
         return causes.index(cause) + 1 if cause in causes else 0
 
+    def start_afresh(self) -> None:
+        """A soft reset, which empties the heap and keeps USB up. It leaves by an exception, so all is closed first."""
+        import machine
+
+        machine.soft_reset()
+
     def system_has_room(self) -> bool:
         """Whether the heap has left the radio its reserve, where the two share their memory."""
         return True

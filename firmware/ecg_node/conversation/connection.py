@@ -156,6 +156,9 @@ class Connection:
             try:
                 stream.start(stream_id, profile, audit, host_version)
             except (ValueError, MemoryError, OSError) as error:
+                if isinstance(error, MemoryError) and stream.id:
+                    # Earlier streams have left the heap in pieces. The host asks again, and finds it whole.
+                    stream.sampler.board.start_afresh()
                 self._reply = text_message(protocol.PROBLEM, start_failure(error))
                 stream.has_problem = True
                 return

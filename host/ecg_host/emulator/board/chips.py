@@ -202,6 +202,9 @@ def build(world: World, uart: "Line | None") -> "dict[str, Module]":
     def reset() -> None:
         raise Reset(0, "HARD_RESET")
 
+    def soft_reset() -> None:
+        raise Reset(None, "SOFT_RESET")
+
     def set_frequency(frequency_hz: int) -> None:
         world.cpu_mhz = frequency_hz // 1_000_000
 
@@ -210,7 +213,9 @@ def build(world: World, uart: "Line | None") -> "dict[str, Module]":
         return [(113840, free_bytes, free_bytes, free_bytes)]
 
     common = Module(Pin=Pin, UART=open_uart, reset=reset, unique_id=lambda: unhexlify(config["unique_id"]))
-    common = Module(common, reset_cause=lambda: world.reset_cause, WDT=WDT, SPI=open_spi, **RESET_CAUSES)
+    common = Module(
+        common, reset_cause=lambda: world.reset_cause, WDT=WDT, soft_reset=soft_reset, SPI=open_spi, **RESET_CAUSES
+    )
     if is_esp32:
         esp32 = Module(HEAP_DATA=4, idf_heap_info=system_heap)
         return {"machine": Module(common, ADC=ADC, DAC=Esp32Dac, Timer=Timer, freq=set_frequency), "esp32": esp32}

@@ -25,7 +25,7 @@ def _real_us() -> float:
 
 
 class Reset(BaseException):
-    """The board restarts. Its arguments are how many ms that takes, and a key of `RESET_CAUSES`."""
+    """The board restarts. Its arguments are how many ms that takes (None if soft), and a key of `RESET_CAUSES`."""
 
     under_way: "BaseException | None" = None  # from the moment that the board is dead, until it boots
 
