@@ -6,6 +6,7 @@ It needs PyTorch (the `train` extra) and uses one core. With no options it makes
 import argparse
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -47,7 +48,7 @@ def train_network(people: People, steps: int, seed: int, checkpoint: Path) -> di
         for step in range(done + 1, min(done + ROUND_STEPS, steps) + 1):
             batch = [examples[index] for index in random.integers(len(examples), size=BATCH)]
             inputs, targets = (torch.stack(part).float() for part in zip(*batch, strict=True))
-            signs = torch.from_numpy(random.choice(np.float32([-1, 1]), (BATCH, 1, 1)))
+            signs = torch.from_numpy(random.choice(np.array([-1, 1], np.float32), (BATCH, 1, 1)))
             losses = model.losses_of(model.logits_of(network, signs * inputs), targets)
             losses.sum().backward()
             torch.nn.utils.clip_grad_norm_(network.parameters(), 0.3, error_if_nonfinite=True)
@@ -81,8 +82,9 @@ def main() -> None:
     arguments.checkpoints.mkdir(parents=True, exist_ok=True)
     checkpoint = arguments.checkpoints / f"beats-seed{arguments.seed}-{arguments.steps}.pt"
     weights = train_network(people, arguments.steps, arguments.seed, checkpoint)
+    arrays: dict[str, Any] = {name: value.astype(np.float16) for name, value in weights.items()}
     with staged(arguments.out, force=True) as scratch:
-        np.savez(scratch / arguments.out.name, **{name: value.astype(np.float16) for name, value in weights.items()})
+        np.savez(scratch / arguments.out.name, **arrays)
 
 
 if __name__ == "__main__":

@@ -32,7 +32,7 @@ def no_beats(values: Floats) -> Heart:
 
 
 def pick(random: Generator, items: Sequence[_Item]) -> _Item:
-    return items[random.integers(len(items))]
+    return items[int(random.integers(len(items)))]
 
 
 def draw_heart(random: Generator, people: People) -> Heart:
@@ -213,9 +213,8 @@ def _ventricular_shape(random: Generator, people: People) -> Floats:
 
 def _bumps(*waves: tuple[float, float, float]) -> Floats:
     """The sum of Gaussians, each given by its delay and width in seconds and its height."""
-    return np.sum(
-        [height * np.exp(-0.5 * ((_SHAPE_S - at_s) / width_s) ** 2) for at_s, width_s, height in waves], axis=0
-    )
+    bumps = [height * np.exp(-0.5 * ((_SHAPE_S - at_s) / width_s) ** 2) for at_s, width_s, height in waves]
+    return np.asarray(np.sum(bumps, axis=0))
 
 
 def _cut_shape(random: Generator, persons: list[Person], kind: int) -> Floats:

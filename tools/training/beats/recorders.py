@@ -115,7 +115,9 @@ def _no_heart(random: Generator, people: People) -> Floats:
         values = _noise(random, people) * 0.3
     elif choice < 0.73:  # a last bit that flickers
         held = hiss.repeat(pick(random, (1, 1, 2, 3, 10, 40)))[: len(TIME_S)]
-        return 0.005 * (np.sign(held) if random.random() < 0.5 else 1) * (np.abs(held) > random.uniform(0.3, 3.2))
+        return np.asarray(
+            0.005 * (np.sign(held) if random.random() < 0.5 else 1) * (np.abs(held) > random.uniform(0.3, 3.2))
+        )
     elif choice < 0.84:
         values = np.sin(2 * np.pi * cycles)
     elif choice < 0.93:

@@ -33,7 +33,7 @@ def judge(values: Floats, candidates: Counts, sample_rate_hz: float, least_heigh
     peaks = main_peaks(band, candidates, sample_rate_hz)
     peaks = peaks[np.abs(band[peaks]) > least_height]
     if len(peaks) < 2:
-        return peaks[:0]
+        return np.asarray(peaks[:0])
 
     peaks = with_broad_beats(values, band, peaks, sample_rate_hz)
     contrast = contrasts(band, peaks, sample_rate_hz)
@@ -46,7 +46,7 @@ def judge(values: Floats, candidates: Counts, sample_rate_hz: float, least_heigh
     sizes = np.ptp(snippets(values, peaks, round(QRS_HALF_WIDTH_S * sample_rate_hz)), axis=1)
     runt = (sizes < _RUNT_SIZE * np.median(_neighbourhoods(sizes), axis=1)) & (contrast < _RUNT_CONTRAST)
     peaks, score = peaks[~runt], score[~runt]
-    return peaks[_is_trusted(score)]
+    return np.asarray(peaks[_is_trusted(score)])
 
 
 @lru_cache(maxsize=8)

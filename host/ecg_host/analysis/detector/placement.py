@@ -17,7 +17,7 @@ def placed(band: Floats, near: Counts) -> Floats:
     """The positions on the grid, with their fractions, of the beats that lie `near` these points of the QRS `band`."""
     energy = smoothed(band**2, _ENERGY_WIDTH_S)
     summits = near - _REACH + snippets(energy, near, _REACH, _REACH).argmax(axis=1)
-    return summits + summit_offsets(snippets(energy, summits, 1, 1))
+    return np.asarray(summits + summit_offsets(snippets(energy, summits, 1, 1)))
 
 
 def summit_offsets(triples: Floats) -> Floats:
