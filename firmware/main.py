@@ -1,4 +1,4 @@
-# ecg-node: the board runs this at boot. `ecg-host flash` knows its own main.py by this first line.
+# ecg-node: `ecg-host flash` knows its own main.py by this first line.
 from ecg_node.app import run
 
 run()

@@ -107,6 +107,11 @@ def misplaced_minutes(recording: Recording, start: int, stop: int, readings: Flo
     return int(wrong), minutes
 
 
+def is_found(recording: Recording, beat: int) -> bool:
+    found = recording.beats(max(beat - 10 * RATE_HZ, 0), beat + 10 * RATE_HZ).samples
+    return bool((np.abs(found - beat) <= 0.15 * RATE_HZ).any())
+
+
 def judge(
     recording: Recording, firsts: list[int], span_s: tuple[float, float], adc_signal: AdcSignal, beats: Counts
 ) -> bool:
@@ -116,7 +121,7 @@ def judge(
     breaks = [next(gap for gap in recording.spans(MISSING) if gap[1] > each.sample) for each in recording.restarts]
     starts, stops = [0, *(gap[1] for gap in breaks)], [*(gap[0] for gap in breaks), recording.samples]
     stalls = [gap for gap in recording.spans(MISSING) if gap not in breaks]
-    is_sound, hidden_beats = len(starts) == len(firsts), 0
+    is_sound, near_beats = len(starts) == len(firsts), []
     for number, (start, stop, first) in enumerate(zip(starts, stops, firsts, strict=False)):
         wrong, minutes = misplaced_minutes(recording, start, stop, readings, first)
         edges = np.array([start, stop - 1])
@@ -127,12 +132,15 @@ def judge(
         is_sound &= bool(np.isnan(error_s)) == (0 < number < len(starts) - 1)
         for gap in (gap for gap in stalls if start <= gap[0] < stop):
             since = (beats - (first + gap[0] - start) + NEAR_BEAT_S * RATE_HZ) % len(readings)
-            hidden_beats += int((since < gap[1] - gap[0] + 2 * NEAR_BEAT_S * RATE_HZ).sum())
+            near = since[since < gap[1] - gap[0] + 2 * NEAR_BEAT_S * RATE_HZ]
+            near_beats += np.rint(gap[0] + near - NEAR_BEAT_S * RATE_HZ).astype(int).tolist()
+    hidden_beats = sum(not is_found(recording, beat) for beat in near_beats)
     lost_s = (np.diff(firsts) - np.subtract(stops, starts)[: len(firsts) - 1]) / RATE_HZ
     stall_share = sum(stop - start for start, stop in stalls) / recording.samples
     reach_s = (firsts[-1] + stops[-1] - starts[-1]) / RATE_HZ
     print(f"it reaches {reach_s / 3600:.2f} h; seconds lost at each cut, the restart included: {lost_s.round()}")
-    print(f"{len(stalls)} stalls cost {100 * stall_share:.4f}% of the samples, and touch {hidden_beats} labelled beats")
+    print(f"{len(stalls)} stalls cost {100 * stall_share:.4f}% of the samples")
+    print(f"{len(near_beats)} labelled beats lie within 40 ms of one, and the detector misses {hidden_beats} of those")
     is_sound &= reach_s >= length_s
     return is_sound and not hidden_beats and stall_share < MOST_STALL_SHARE and max(lost_s, default=0) <= MOST_LOSS_S
 

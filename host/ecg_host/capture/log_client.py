@@ -29,7 +29,8 @@ class Ask:
 @dataclass(frozen=True)
 class Reply:
     report: LogReport
-    moment: datetime  # at which the node made the report
+    moment: datetime  # at which the node made the report, if the way there took as long as the way back
+    delay_s: float
 
     @property
     def date(self) -> Date | None:
@@ -78,7 +79,7 @@ class LogClient:
         elif self.step and isinstance(message, LogReport) and message.serial in self._asked_s:
             delay_s = max(now_s - self._asked_s[message.serial], 0)
             self._delay.note(delay_s)
-            self._reply = Reply(message, moment - timedelta(seconds=delay_s / 2))
+            self._reply = Reply(message, moment - timedelta(seconds=delay_s / 2), delay_s)
             self._advance(now_s)
 
     def commands_due(self, now_s: float) -> bytes:

@@ -14,6 +14,7 @@ from ecg_host.wire.log_messages import Date, LogReport
 from ecg_host.wire.messages import printable
 
 _POLL_S = 0.25
+_CLOCK_READINGS = 3
 # Bytes of flash a second at 360 Hz, at rest and with electrode motion at 12 dB throughout: tools/measure_flash.py.
 _BYTES_PER_S = {
     "holter": (21.3, 32.6),
@@ -66,6 +67,7 @@ def start_logging(profile: str, force: bool, tell: Callable[[str], None]) -> Scr
         if reply.report.is_preparing and not has_told:
             tell("The node erases its flash first, which takes up to a minute.")
             has_told = True
+    reply = yield from _compare_clocks()
     report = reply.report
     if report.problem:
         raise EcgError(f"The node cannot record: {printable(report.problem)}.")
@@ -98,7 +100,7 @@ def empty_log(reply: Reply, sink: LogSink, stop: bool) -> Script[Reply]:
         if report.first == report.end:
             return reply
         start = max(sink.begin(report.log_id), report.first)
-        if date := reply.date:
+        if date := (yield from _compare_clocks()).date:
             sink.take_date(date)
         if start < report.sealed:
             yield LogTransfer(report.log_id, start, report.sealed, sink.take_bytes)
@@ -111,6 +113,15 @@ def empty_log(reply: Reply, sink: LogSink, stop: bool) -> Script[Reply]:
 
 def leave_date() -> Script[None]:
     """The node keeps it with its next frames, so that a power cut does not leave them without a time of day."""
-    reply = yield Ask(commands.log_ask, _POLL_S)
+    reply = yield from _compare_clocks()
     if reply.report.is_logging and reply.date:
         yield Ask(partial(commands.log_date, date=reply.date))
+
+
+def _compare_clocks() -> Script[Reply]:
+    """The quickest of a few replies tells the time best: a node that is busy or asleep answers late."""
+    replies = []
+    for _ in range(_CLOCK_READINGS):
+        replies.append((yield Ask(commands.log_ask)))
+    current = [reply for reply in replies if reply.report.stream_id == replies[-1].report.stream_id]
+    return min(current, key=lambda reply: reply.delay_s)

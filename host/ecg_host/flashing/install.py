@@ -61,7 +61,7 @@ class Plan:
         # A .py is imported in preference to its .mpy, so none may stay. Reversed, a folder follows its files.
         self._stale = sorted(set(ours) - {*files, *self._folders}, reverse=True)
         self.main_copy = None
-        if board.main == last_files["main.py"]:
+        if board.main is not None and board.main.splitlines()[1:] == last_files["main.py"].splitlines()[1:]:
             self._stale.insert(0, "main.py")
         elif board.main is not None:
             taken = {name.casefold() for name in board.sizes}
