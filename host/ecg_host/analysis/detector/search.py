@@ -11,7 +11,7 @@ from ecg_host.signals import BRIEF_GAP_S, CLIPPED, LEAD_OFF, MISSING, Trace, run
 BREAK_S = 0.5  # after a hole this long, the search starts afresh
 _LONGEST_CLIPPED_PEAK_S = 0.25  # an ESP32 clips tall R waves, which does not make them less of a beat
 _SHORTEST_RUN_S = 1.5
-_LEAST_HEIGHT_MV = 0.02
+_LEAST_HEIGHT_MV = 0.05  # above the blips that a lossy profile's rounding leaves on a wandering line
 _CLEARANCE_S = 0.1  # between a beat and the unclear span beside it
 _LARGEST_VALUE = 1e100  # squares of more would overflow
 
