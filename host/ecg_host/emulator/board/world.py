@@ -29,7 +29,7 @@ class Reset(BaseException):
 
     under_way: "BaseException | None" = None  # from the moment that the board is dead, until it boots
 
-    def __init__(self, down_ms: int, cause: str) -> None:
+    def __init__(self, down_ms: "int | None", cause: str) -> None:
         super().__init__(down_ms, cause)
         Reset.under_way = self
 
