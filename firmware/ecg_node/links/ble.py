@@ -55,7 +55,7 @@ class Ble(Link):
         self._connections = 0
         self._must_advertise = True
         self._written = self._incoming = b""  # by the handler, and for the main loop
-        self._incoming_position = 0
+        self._unread_bytes = 0
         self._congested_pause_ms, self._sent_in_a_row = _SHORTEST_CONGESTED_PAUSE_MS, 0
         self._pause(0)
 
@@ -67,7 +67,7 @@ class Ble(Link):
     def poll(self) -> None:
         peer = 0 if self._connection == _NOBODY else self._connections
         if peer != self.peer:
-            self.peer, self._incoming = peer, b""
+            self.peer, self._unread_bytes = peer, 0
             if peer:
                 self._pause(0)
         if self._latecomer != _NOBODY:
@@ -77,15 +77,18 @@ class Ble(Link):
             self._stay_findable()
 
     def read_byte(self) -> int:
-        if self._incoming_position >= len(self._incoming):
-            if not (self._written and self._is_same_peer()):
+        # `_is_same_peer`, written out: calling it, or `len`, would double what each byte costs.
+        if self.peer != self._connections or self._connection == _NOBODY:
+            return -1
+        if not self._unread_bytes:
+            if not self._written:
                 return -1
             self._incoming, self._written = self._written, b""
-            self._incoming_position = 0
-        if not self._is_same_peer():
-            return -1
-        self._incoming_position += 1
-        return self._incoming[self._incoming_position - 1]
+            if not self._is_same_peer():  # a newcomer's bytes
+                return -1
+            self._unread_bytes = len(self._incoming)
+        self._unread_bytes -= 1
+        return self._incoming[-1 - self._unread_bytes]
 
     def write(self, count: int, is_catching_up: bool) -> int:
         connection = self._connection

@@ -28,9 +28,9 @@ def prefer_archive():
         size = file.seek(0, 2)
         file.seek(0)
         # The copy that is kept takes the lower place, so that the free heap stays in one piece.
-        place, pieces = io.BytesIO(size + 64), io.BytesIO(size)
-        while piece := file.read(1024):
-            pieces.write(piece)
+        piece, place, pieces = bytearray(1024), io.BytesIO(size + 64), io.BytesIO(size)
+        while count := file.readinto(piece):
+            pieces.write(piece, count)
     place.close()
     gc.collect()
     vfs.mount(Folder(pieces.getvalue()), "/installed")
