@@ -15,7 +15,7 @@ FAMILIES = {"esp32": "esp32", "pyboard": "stm32"}  # by `sys.platform`
 FIRMWARE_PLACES = (ARCHIVE_PLACE, "lib/ecg_node", "ecg_node")  # a copy in either folder would be imported first
 # Free heap for `monitor`, by link. The on-target tests hold the firmware to these.
 WHOLE_BACKLOG_HEAP_BYTES = {"ble": 145_000, "uart": 135_000}
-LEAST_HEAP_BYTES = {"ble": 112_000, "uart": 101_000}
+LEAST_HEAP_BYTES = {"ble": 112_000, "uart": 101_800}
 
 _ARCHITECTURES = "- x86 x64 armv6 armv6m armv7m armv7em armv7emsp armv7emdp xtensa xtensawin rv32imc rv64imc"
 _OLDEST_VERSION = (1, 23)
