@@ -55,7 +55,8 @@ def _write_record(folder: Path, hours: float) -> None:
 def _run(command: str, folder: Path) -> Cost:
     with tempfile.TemporaryFile("w+") as output:
         arguments = [sys.executable, "-m", "ecg_host", *command.split()]
-        process = subprocess.Popen(arguments, cwd=folder, stdout=output, stderr=output)
+        environment = os.environ | {"ECG_HOST_CACHE": str(folder / "cache")}  # or `report` would find its beats there
+        process = subprocess.Popen(arguments, cwd=folder, env=environment, stdout=output, stderr=output)
         _, status, usage = os.wait4(process.pid, 0)
         process.returncode = os.waitstatus_to_exitcode(status)
         if process.returncode:
