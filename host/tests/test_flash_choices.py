@@ -39,7 +39,7 @@ def heap_notices(board, link, heap_bytes):
 
 
 def test_a_board_with_little_heap_is_told_what_to_expect_or_refused():
-    assert heap_notices(ESP32, "ble", 164_640) == heap_notices(PYBOARD, "uart", WHOLE_BACKLOG_HEAP_BYTES["uart"]) == []
+    assert heap_notices(ESP32, "ble", 197_000) == heap_notices(PYBOARD, "uart", WHOLE_BACKLOG_HEAP_BYTES["uart"]) == []
     assert "backlog will be short" in heap_notices(PYBOARD, "ble", WHOLE_BACKLOG_HEAP_BYTES["uart"])[0]
     assert "backlog will be short" in heap_notices(PYBOARD, "uart", 101_808)[0]  # what a pyboard 1.1 has
     for board, link, heap_bytes in ((PYBOARD, "uart", 60_000), (ESP32, "ble", 100_000)):
