@@ -231,7 +231,7 @@ def _loop(
             pause_ms = min(pause_ms, _LINK_BUSY_MS)
             busy_turns = min(busy_turns + 1, _MOST_NAPS * _BUSY_TURNS_A_NAP)
         elif busy_turns:
-            if busy_turns > 1:  # a lone command that needs no answer, such as a confirmation, announces nothing
+            if busy_turns > 2:  # a lone command that needs no answer, such as a confirmation, announces nothing
                 pause_ms = min(pause_ms, _ALERT_MS)
             busy_turns = max(busy_turns - _BUSY_TURNS_A_NAP, 0)
         if pause_ms:

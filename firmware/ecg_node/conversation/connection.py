@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 _ANSWER_MS = const(15000)
 _PAIR_AND_ANSWER_MS = const(45000)  # the user may have to agree to the pairing
 _QUIET_MS = const(60000)  # a host speaks every few seconds; after this it is gone, and another may need the radio
-_READ_SLICE_BYTES = const(20)  # the usual commands are then read in one turn
+_READ_SLICE_BYTES = const(12)
+_MOST_READING_TURNS = const(2)  # in a row, with nothing sent; the usual commands take no more
 _BULK_WRITES = const(12)  # in one turn
 _PRESS_REPEATS = const(3)  # statuses that are followed by the button's presses, as any one may be lost
 _BUSY_LOGGING = "it is recording into its flash. `ecg-host fetch --stop` ends that"
@@ -43,7 +44,8 @@ class Connection:
         self._backlog = stream.backlog
         self._rested_at = -1  # the sum of the backlog's ends when there was last nothing to send
         self._peer = 0
-        self._has_peer = self._has_only_read = False
+        self._reading_turns = 0
+        self._has_peer = False
         self._heard_ms = ticks_ms()
         self._reply = b""
         self._owes_status = self._is_sending_frame = self._has_just_replied = self._is_held_up = False
@@ -71,9 +73,10 @@ class Connection:
             self._forget_peer()
             link.drop_peer()
         # Reading and sending would make a long turn together. Only a flood of input makes them share one.
-        self._has_only_read = has_read and not self._has_only_read
-        if self._has_only_read:
+        if has_read and self._reading_turns < _MOST_READING_TURNS:
+            self._reading_turns += 1
             return True
+        self._reading_turns = 0
         if self._desk and self._desk.requests:
             self._send_bulk()
             return True
