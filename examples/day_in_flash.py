@@ -1,4 +1,4 @@
-"""The round of a day without a computer, in small: start a node, walk away, change its battery, and fetch.
+"""The round of a day without a computer, in small: start a node, fetch at noon, change its battery, and fetch again.
 
 python examples/day_in_flash.py
 
@@ -13,24 +13,27 @@ from pathlib import Path
 import ecg_host
 
 SPEED = 300
-AWAY_S = 3  # up to a quarter of an hour for the node
+AWAY_S = 2  # about ten minutes for the node
 
 with tempfile.TemporaryDirectory() as folder:
-    flash = Path(folder, "flash.img")
+    flash, day = Path(folder, "flash.img"), Path(folder, "day.ecgz")
 
     with ecg_host.emulate(speed=SPEED, flash_image=flash) as port:
         started = ecg_host.start(serial=port)
         print(f"Started. The flash has room for about {started.hours:.0f} hours.")
+        time.sleep(AWAY_S)
+        so_far = ecg_host.fetch(day, serial=port)  # without `stop`, the node records on
+        print(f"A first fetch brings {so_far.samples / so_far.sample_rate_hz / 60:.1f} minutes.")
         time.sleep(AWAY_S)
     print("The power is cut. What the node had not yet written, 4 minutes at most, is lost.")
 
     with ecg_host.emulate(speed=SPEED, flash_image=flash) as port:
         print("The power is back, and the node records on by itself.")
         time.sleep(AWAY_S)
-        recording = ecg_host.fetch(Path(folder, "day.ecgz"), serial=port, stop=True)
+        recording = ecg_host.fetch(day, serial=port, stop=True)  # adds what is new
 
     minute_samples = 60 * recording.sample_rate_hz
-    print(f"Fetched {recording.samples / minute_samples:.1f} minutes in {recording.path.stat().st_size} bytes.")
+    print(f"The file now has {recording.samples / minute_samples:.1f} minutes in {day.stat().st_size} bytes.")
     for restart in recording.restarts:
         print(f"The node restarted at minute {restart.sample / minute_samples:.1f}.")
     print(f"{len(recording.beats())} beats were found.")

@@ -63,12 +63,10 @@ def test_hrv_of_the_users_own_file(tmp_path):
 @needs_emulator
 def test_day_in_flash():
     text = printed("day_in_flash")
-    minutes, restart_minute, beats = (
-        float(re.search(pattern, text)[1])
-        for pattern in (r"Fetched ([\d.]+) minutes", r"restarted at minute ([\d.]+)\.\n", r"(\d+) beats")
-    )
-    assert 0 < restart_minute < minutes
-    assert beats > 100
+    patterns = (r"brings ([\d.]+)", r"at minute ([\d.]+)\.\n", r"now has ([\d.]+)", r"(\d+) beats")
+    first_minutes, restart_minute, minutes, beats = (float(re.search(pattern, text)[1]) for pattern in patterns)
+    assert 0 < first_minutes <= restart_minute < minutes
+    assert beats > 80 * first_minutes  # the demo's heart beats about 100 times a minute
 
 
 def test_own_decoder():
