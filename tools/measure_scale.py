@@ -1,4 +1,4 @@
-"""Time and peak memory of the file commands, from 30 minutes of signal to 24 hours. Exits 1 if a target is missed.
+"""Time and peak memory of the file commands, from 30 minutes of signal to 24 hours. Exits 1 if one is over its limit.
 
     python tools/measure_scale.py [--hours 0.5 24] [--only decode-wfdb ...]
 
@@ -78,18 +78,18 @@ def _measure(hours: float, names: list[str]) -> dict[str, Cost]:
     return costs
 
 
-def _misses(costs: dict[float, dict[str, Cost]], help_s: float) -> list[str]:
-    misses = [f"--help takes {help_s:.2f} s, over {_MAX_HELP_S}"] if help_s >= _MAX_HELP_S else []
+def _excesses(costs: dict[float, dict[str, Cost]], help_s: float) -> list[str]:
+    excesses = [f"--help takes {help_s:.2f} s, over {_MAX_HELP_S}"] if help_s >= _MAX_HELP_S else []
     for hours, row in costs.items():
         shorter = max((other for other in costs if other < hours), default=None)
         for name, cost in row.items():
             if cost.peak_mb >= _MAX_PEAK_MB:
-                misses.append(f"{name} peaks at {cost.peak_mb:.0f} MB on {hours:g} h, over {_MAX_PEAK_MB}")
+                excesses.append(f"{name} peaks at {cost.peak_mb:.0f} MB on {hours:g} h, over {_MAX_PEAK_MB}")
             if shorter and cost.cpu_s / hours > _MAX_EXCESS_GROWTH * costs[shorter][name].cpu_s / shorter:
-                misses.append(f"{name} grows faster than the signal from {shorter:g} h to {hours:g} h")
+                excesses.append(f"{name} grows faster than the signal from {shorter:g} h to {hours:g} h")
             if name == "decode-wfdb" and hours <= 24 and cost.cpu_s >= _MAX_DAY_TO_WFDB_S:
-                misses.append(f"{name} takes {cost.cpu_s:.1f} s on {hours:g} h, over {_MAX_DAY_TO_WFDB_S}")
-    return misses
+                excesses.append(f"{name} takes {cost.cpu_s:.1f} s on {hours:g} h, over {_MAX_DAY_TO_WFDB_S}")
+    return excesses
 
 
 def main() -> int:
@@ -101,9 +101,9 @@ def main() -> int:
     help_s = sorted(_run("--help", Path()).cpu_s for _ in range(5))[2]
     print(f"--help {help_s:.2f} s", flush=True)
     costs = {hours: _measure(hours, [name for name in _COMMANDS if name in wanted]) for hours in arguments.hours}
-    misses = _misses(costs, help_s)
-    print("\n".join(f"Missed: {miss}." for miss in misses) or "Every target is met.")
-    return bool(misses)
+    excesses = _excesses(costs, help_s)
+    print("\n".join(f"{excess}." for excess in excesses) or "All are within their limits.")
+    return bool(excesses)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ _POLL_S = 0.25
 _CLOCK_READINGS = 3
 # Bytes of flash a second at 360 Hz, at rest and with electrode motion at 12 dB throughout: tools/measure_flash.py.
 _BYTES_PER_S = {
-    "holter": (21.3, 32.6),
+    "holter": (21.4, 32.8),
     "monitor": (30.9, 39.0),
     "fine": (58.4, 70.0),
     "saver": (20.5, 25.1),
