@@ -58,8 +58,7 @@ export class Overview {
   }
 
   select(ends) {
-    const [start, stop] = ends?.map((time) => clamp(time, 0, this.panel.duration)).sort((a, b) => a - b) ?? [];
-    this.selection = stop - start > 0.01 ? [start, stop] : null;
+    this.selection = this.#between(ends);
     this.panel.dirty = true;
   }
 
@@ -70,7 +69,9 @@ export class Overview {
   /** Without a pointer: once to start a selection that follows the cursor, and once more to end it. */
   toggleSelecting() {
     this.panel.view.pause();
+    this.#extendSelection(); // keys may have moved the cursor since the last drawing
     this.#selectingFrom = this.isSelecting ? null : this.panel.cursorTime;
+    this.panel.dirty = true;
   }
 
   clearSelection() {
@@ -88,7 +89,7 @@ export class Overview {
   draw() {
     const { panel } = this;
     this.#follow(panel.cursorTime);
-    if (this.isSelecting) this.selection = Math.abs(panel.cursorTime - this.#selectingFrom) > 0.01 ? this.#selectedSoFar() : null;
+    this.#extendSelection();
     drawOverview(this.canvas, {
       chart: this.#chart,
       recording: panel.recording,
@@ -100,8 +101,13 @@ export class Overview {
     });
   }
 
-  #selectedSoFar() {
-    return [this.#selectingFrom, this.panel.cursorTime].sort((a, b) => a - b);
+  #extendSelection() {
+    if (this.isSelecting) this.selection = this.#between([this.#selectingFrom, this.panel.cursorTime]);
+  }
+
+  #between(ends) {
+    const [start, stop] = ends?.map((time) => clamp(time, 0, this.panel.duration)).sort((a, b) => a - b) ?? [];
+    return stop - start > 0.01 ? [start, stop] : null;
   }
 
   /** A cursor that moves out of a zoomed chart takes the chart along. */
