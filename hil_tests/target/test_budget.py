@@ -1,13 +1,16 @@
 """What the firmware costs. A board's figures are printed; the limits on time apply where instructions are counted."""
 
+from dataclasses import replace
 from functools import cache
 
 import pytest
 
 from ecg_host.flashing.board import LEAST_HEAP_BYTES, WHOLE_BACKLOG_HEAP_BYTES
 from ecg_host.wire import commands
+from ecg_host.wire.messages import Status, parse_message
+from ecg_host.wire.packets import MESSAGE_TAG
 from ecg_node.spec.profiles import NAMES, parameters_for
-from hil_tests.target.node import RATE_HZ, STREAM_ID, frames_of, run_node
+from hil_tests.target.node import RATE_HZ, STREAM_ID, frames_of, packets_of, run_node
 from hil_tests.target.runner import Target
 
 _HEAP_BYTES = 64000  # what the collector's own tables leave of 64 KiB
@@ -38,6 +41,12 @@ def _measure(target, profile, **options):
     figures["callback"] = each_us * costs["callback"] // costs["timed_ticks"]
     figures["longest"] = each_us * costs["longest"]
     return sent, figures | {name: costs[name] for name in ("pauses", "heap_bytes")}
+
+
+def _but_for_free_heap(sent):
+    """All that was sent. A status tells the free heap, which depends on the size of the code."""
+    said = [parse_message(each.body) if each.tag == MESSAGE_TAG else each for each in packets_of(sent)]
+    return [replace(each, free_heap_bytes=None) if isinstance(each, Status) else each for each in said]
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +83,7 @@ def test_plain_bytecode_sends_the_same_bytes(target, plain_target, profile, caps
     if target.architecture:  # on this computer other programs' time would swamp them
         with capsys.disabled():
             print(f"\n{profile}\n  viper    {figures}\n  bytecode {plain_figures}")
-    assert sent == plain_sent
+    assert _but_for_free_heap(sent) == _but_for_free_heap(plain_sent)
 
 
 @pytest.mark.parametrize(("profile", "limit"), [("monitor", 900), ("classic", 1000)])

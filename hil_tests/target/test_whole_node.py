@@ -158,7 +158,7 @@ def test_a_small_heap_gets_a_small_backlog(target):
 
 
 def test_a_heap_without_room_for_a_frame_says_so(target):
-    sent, costs = run_node(target, "lossless", 1, [], left_for_backlog_bytes=5000)
+    sent, costs = run_node(target, "lossless", 1, [], left_for_backlog_bytes=3000)  # a frame may take 3,152
     messages = [parse_message(packet.body) for packet in packets_of(sent)]
     assert costs["ticks"] == 0
     assert any(isinstance(message, Problem) and "too little memory" in message.text for message in messages)

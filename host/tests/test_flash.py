@@ -165,7 +165,7 @@ _LITTLE_FLASH = (  # as on an STM32F411
         ("sys.implementation.version = (1, 22, 2, '')", [], "1.22.2, which is too old"),
         ("sys.implementation._mpy += 1", [], "loads .mpy 7.3, and mpy-cross makes 6.3"),
         ("sys.implementation._mpy &= 1023", [], "loads no machine code"),
-        (_LITTLE_HEAP, [], "has only 68,7"),
+        (_LITTLE_HEAP, [], "has only 68,000 bytes of heap free beside BLE"),
         (_LITTLE_FLASH, [], "whose whole file system has 47 KB"),
     ],
 )
