@@ -3,7 +3,7 @@
 from machine import Pin
 
 from ecg_node.boards.base import Board
-from ecg_node.settings import PINS, Settings
+from ecg_node.settings import Settings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -58,8 +58,8 @@ class Ad8232Board(Board):
 def _check_pins(settings: Settings) -> None:
     """Pins are compared, and not their names: a pyboard's X22 is also C3."""
     taken = []
-    for setting in PINS:
-        name = getattr(settings, setting)
+    for setting in sorted(dir(settings)):
+        name = getattr(settings, setting) if setting.endswith("_pin") else None
         if name is not None and (settings.link == "uart" or not setting.startswith("uart_")):
             pin = Pin(name)
             if pin in taken:

@@ -68,7 +68,7 @@ def _sense(one: int, rows: ptr16, sums: ptr32, first_row: int, samples: ptr16, o
 
     Returns the place to go on from, or 0.
     """
-    window_sums = ptr32(int(uint(sums)) + 4 * first_row)
+    sums = ptr32(int(uint(sums)) + 4 * first_row)  # a new name would not be held in a register
     ones = shape[_ONES]
     column = one // ones
     stop = one + _SLICE_ADDS
@@ -80,7 +80,7 @@ def _sense(one: int, rows: ptr16, sums: ptr32, first_row: int, samples: ptr16, o
         column_stop = one + ones
         while one - column_stop:
             row = rows[one]
-            window_sums[row] = window_sums[row] + value
+            sums[row] = sums[row] + value
             one += 1
     return one if one < shape[_ALL_ONES] else 0
 

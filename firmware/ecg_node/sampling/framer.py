@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _BATCH_SAMPLES = const(180)  # fewer, and the calls cost more than the work
 _WRAP = const(0x3FFFFFFF)
 _AUDIT_CODE_BYTES = const(11000)  # of heap, in a profile that is not itself coded as the audit is
-_FRAGMENTS_BYTES = const(5000)  # what is free, but in pieces too small for the backlog
+_FRAGMENTS_BYTES = const(7000)  # what is free, but in pieces too small for the backlog
 
 
 def _has_room_for_audit(parameters: Parameters, backlog: Backlog) -> bool:

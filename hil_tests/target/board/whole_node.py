@@ -176,6 +176,7 @@ def main(settings, board="stm32", heap_limit_bytes=0, left_for_backlog_bytes=0, 
     world.pools = heap.pools_of_names() if from_archive else None
 
     from ecg_node import app, boards
+    from ecg_node import settings as settings_file
     from ecg_node.conversation import stream
     from ecg_node.conversation.connection import Connection
 
@@ -192,12 +193,8 @@ def main(settings, board="stm32", heap_limit_bytes=0, left_for_backlog_bytes=0, 
 
         replay.open = lambda name, mode: io.BytesIO(bytes(world.readings))
 
-    def load(instance):
-        for name, value in settings.items():
-            setattr(instance, name, value)
-
     boards.this_board = Board
-    app.Settings.load = load
+    settings_file.open = lambda name: io.StringIO(json.dumps(settings))
     stream.random_bytes = bytes  # a boot id of 0
     if not world.times_whole:
         stream.Stream.work = world.timed(stream.Stream.work, "stream")

@@ -12,7 +12,7 @@ from platformdirs import user_config_path
 from ecg_host.errors import EcgError
 from ecg_host.wire import commands
 from ecg_host.wire.messages import Challenge
-from ecg_node.settings import KEY_BYTES, check
+from ecg_node.spec.setting_rules import KEY_BYTES, check
 
 
 @dataclass(frozen=True)

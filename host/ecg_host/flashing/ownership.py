@@ -7,7 +7,7 @@ from typing import Literal
 from ecg_host.capture.keys import NodeKey, keys_folder, load_key
 from ecg_host.errors import EcgError
 from ecg_host.flashing.board import Board
-from ecg_node.settings import check
+from ecg_node.spec.setting_rules import check
 
 KeyWish = Literal["keep", "new", "none"]
 

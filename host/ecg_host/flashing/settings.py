@@ -5,8 +5,9 @@ from collections.abc import Callable, Mapping
 from ecg_host.errors import EcgError
 from ecg_host.flashing.board import Board
 from ecg_host.wire.messages import printable
-from ecg_node.settings import FILE_NAME, check
+from ecg_node.settings import FILE_NAME
 from ecg_node.spec.identity import esp32_chip, esp32_linear_range_mv, is_classic_esp32, name_for
+from ecg_node.spec.setting_rules import check
 
 _AD8232_GAIN = 1100
 _SUPPLY_MV = 3300
