@@ -63,12 +63,12 @@ def _window_mean(samples: ptr16, window: int) -> int:
 
 
 @micropython.viper
-def _sense(one: int, rows: ptr16, sums: ptr32, first_row: int, samples: ptr16, offset: int, shape: ptr32) -> int:
-    """Add a slice of columns to the sums from `first_row` on. `one` is the slice's first place in `rows`.
+def _sense(one: int, row: int, rows: ptr16, sums: ptr32, samples: ptr16, offset: int, shape: ptr32) -> int:
+    """Add a slice of columns to the sums from `row` on. `one` is the slice's first place in `rows`.
 
     Returns the place to go on from, or 0.
     """
-    sums = ptr32(int(uint(sums)) + 4 * first_row)  # a new name would not be held in a register
+    window_sums = ptr32(int(uint(sums)) + 4 * row)
     ones = shape[_ONES]
     column = one // ones
     stop = one + _SLICE_ADDS
@@ -80,7 +80,7 @@ def _sense(one: int, rows: ptr16, sums: ptr32, first_row: int, samples: ptr16, o
         column_stop = one + ones
         while one - column_stop:
             row = rows[one]
-            sums[row] = sums[row] + value
+            window_sums[row] = window_sums[row] + value
             one += 1
     return one if one < shape[_ALL_ONES] else 0
 
@@ -170,7 +170,7 @@ def slices(encoder: "Encoder", parameters: Parameters) -> "Generator[bool]":
             header[_OFFSETS + 2 * window + 1] = offset >> 8
             yield True
             one = 0
-            while one := _sense(one, rows, buffer, row, encoder.samples, offset, shape):
+            while one := _sense(one, row, rows, buffer, encoder.samples, offset, shape):
                 yield True
 
         # The four steps of the scattered quantizer in docs/codec.md. 1: the sums' RMS.
