@@ -190,6 +190,18 @@ def test_a_board_that_misses_the_first_ctrl_c_is_given_time_and_asked_again(monk
         assert board.examine(node.port).unique_id == node.unique_id
 
 
+def test_a_board_speaks_while_its_files_are_listed_so_that_a_slow_one_is_not_given_up(monkeypatch):
+    def overheard(port, commands, files, on_line, silence_s):
+        run_mpremote(port, commands, files, lambda line: (heard.append(line), on_line(line)), silence_s)
+
+    heard = []
+    monkeypatch.setattr(board, "run_mpremote", overheard)
+    with blank_board(board="stm32") as node:
+        (node.folder / "ecg_node/codec").mkdir(parents=True)
+        assert "ecg_node/codec" in board.examine(node.port).sizes
+    assert heard[:-1] == ["ecg_node", "ecg_node/codec"]
+
+
 def test_a_port_that_is_missing_ambiguous_or_mute_is_explained(ports, tmp_path, monkeypatch, capsys):
     assert main(["flash"]) == 1
     assert "No board is plugged in" in last_message(capsys)

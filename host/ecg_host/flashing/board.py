@@ -42,6 +42,7 @@ def walk(path, sizes):
     except OSError:
         return
     sizes[path] = None if status[0] & 0x4000 else status[6]
+    print(path)  # a slow file system must not pass for a board that does not answer
     for name in os.listdir(path) if sizes[path] is None else ():
         walk(path + "/" + name, sizes)
 this = sys.implementation
