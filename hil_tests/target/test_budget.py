@@ -43,10 +43,11 @@ def _measure(target, profile, **options):
     return sent, figures | {name: costs[name] for name in ("pauses", "heap_bytes")}
 
 
-def _but_for_free_heap(sent):
-    """All that was sent. A status tells the free heap, which depends on the size of the code."""
+def _but_for_memory(sent):
+    """All that was sent. A status tells the free heap and the backlog's room, which depend on the size of the code."""
     said = [parse_message(each.body) if each.tag == MESSAGE_TAG else each for each in packets_of(sent)]
-    return [replace(each, free_heap_bytes=None) if isinstance(each, Status) else each for each in said]
+    unknown = {"free_heap_bytes": None, "backlog_capacity_bytes": None}
+    return [replace(each, **unknown) if isinstance(each, Status) else each for each in said]
 
 
 @pytest.fixture(scope="module")
@@ -83,7 +84,7 @@ def test_plain_bytecode_sends_the_same_bytes(target, plain_target, profile, caps
     if target.architecture:  # on this computer other programs' time would swamp them
         with capsys.disabled():
             print(f"\n{profile}\n  viper    {figures}\n  bytecode {plain_figures}")
-    assert _but_for_free_heap(sent) == _but_for_free_heap(plain_sent)
+    assert _but_for_memory(sent) == _but_for_memory(plain_sent)
 
 
 @pytest.mark.parametrize(("profile", "limit"), [("monitor", 900), ("classic", 1000)])
