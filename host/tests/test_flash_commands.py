@@ -8,7 +8,7 @@ import pytest
 import ecg_host as api
 from ecg_host.emulator.cable import Cable
 from support.boards import flash
-from support.holter import blank_image
+from support.holter import blank_image, restart_outages
 from support.nodes import (
     COMMAND,
     assert_in_place,
@@ -96,5 +96,5 @@ def test_flashing_again_warns_and_keeps_all_of_the_signal(tmp_path, capsys):
         assert "fetch" in capsys.readouterr().err
         let_node_run(node, 5)
         recording = api.fetch(tmp_path / "a.ecgz", serial=node.port, stop=True)
-    ((stopped, resumed),) = recording.outages
+    ((stopped, resumed),) = restart_outages(recording)
     assert (stopped >= 10 * 360, recording.samples - resumed >= 5 * 360) == (True, True)

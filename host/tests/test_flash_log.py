@@ -16,7 +16,7 @@ from ecg_host.capture.keys import NodeKey, save_key
 from ecg_host.capture.recorder import Recorder
 from ecg_host.capture.status import Request
 from ecg_host.recording.writer import Writer
-from support.holter import CHIP_SETTINGS, EPOCH_S, holter
+from support.holter import CHIP_SETTINGS, EPOCH_S, holter, restart_outages
 from support.nodes import assert_in_place, needs_emulator, real_ecg, source_of
 
 pytestmark = needs_emulator
@@ -52,10 +52,7 @@ def test_power_cuts_cost_minutes_at_most_and_no_time_of_day_is_guessed(tmp_path,
             node.wear(60)
         node.wear(20)
         recording = node.fetch(stop=True)
-    # Which blocks a cut leaves to be erased varies with the stream's random id. An erase takes up to 80 ms.
-    stalls = [(start, stop) for start, stop in recording.outages if stop - start <= 0.08 * 360 + 1]
-    assert sum(stop - start for start, stop in stalls) < 0.0005 * recording.samples
-    (cut, resumed), (cut_again, resumed_again) = [outage for outage in recording.outages if outage not in stalls]
+    (cut, resumed), (cut_again, resumed_again) = restart_outages(recording)
     assert recording.undated == [(resumed, resumed_again)]
     assert recording.unix_time_s(resumed + 5) is None
     for sample in (0, cut - 20, resumed_again, recording.samples - 20):

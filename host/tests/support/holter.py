@@ -13,11 +13,19 @@ from support.nodes import node_on
 
 EPOCH_S = datetime(2026, 1, 1, 8, tzinfo=UTC).timestamp()
 CHIP_SETTINGS = {"flash_cs_pin": 5}
+_ERASE_SAMPLES = 29  # 80 ms
 
 
 def blank_image(path, kilobytes=256):
     path.write_bytes(b"\xff" * 1024 * kilobytes)
     return path
+
+
+def restart_outages(recording):
+    """All but the stalls. After a restart littlefs picks a block by chance, and it may be one that needs an erase."""
+    stalls = [(start, stop) for start, stop in recording.outages if stop - start <= _ERASE_SAMPLES]
+    assert len(stalls) <= len(recording.restarts)
+    return [outage for outage in recording.outages if outage not in stalls]
 
 
 class Holter:
