@@ -1,6 +1,8 @@
 """What every test suite shares."""
 
 import random
+import signal
+import threading
 import time
 
 import pytest
@@ -9,6 +11,12 @@ import pytest
 def pytest_addoption(parser):
     parser.addoption("--fuzz", type=float, metavar="SECONDS", help="run only the fuzzers, each for this long")
     parser.addoption("--fuzz-seed", type=int, default=1)
+
+
+def pytest_configure():
+    # A run in the background inherits an ignored Ctrl-C, and some tests press it.
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_collection_modifyitems(config, items):
