@@ -205,11 +205,7 @@ def test_the_command_refuses_what_is_no_recording(tmp_path, capsys):
 @pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
 def test_the_command_serves_until_ctrl_c(node):
     node.begin().write().finish()
-    # A test run in the background inherits an ignored SIGINT.
-    program = (
-        "import signal, sys; signal.signal(2, signal.default_int_handler); import ecg_host.cli as c; sys.exit(c.main())"
-    )
-    command = [sys.executable, "-c", program, "view", node.path, "--no-browser"]
+    command = [sys.executable, "-m", "ecg_host", "view", node.path, "--no-browser"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         try:
             assert len(tile(process.stdout.readline().removeprefix("page: ").strip(), 0)["values"]) == TILE
